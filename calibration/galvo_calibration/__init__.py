@@ -1,0 +1,1 @@
+"""Geometry and fitting. Private: `galvo` exports the parts that users may rely on."""

@@ -1,0 +1,1 @@
+"""Backends: volts in, volts out."""
