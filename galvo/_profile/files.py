@@ -1,0 +1,65 @@
+"""Finds profile files and reads them."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from galvo._errors import ProfileError
+from galvo._profile.schema import build_profile
+from galvo._profile.values import Profile
+
+MAX_BYTES = 1_000_000
+
+
+def shipped_profiles() -> dict[str, Path]:
+    """The files of the profiles that come with galvo, by name."""
+    root = Path(__file__).parents[2]
+    # A wheel puts them beside the package; a checkout is read live, so that edits count.
+    installed = root / "galvo_profiles"
+    folder = installed if installed.is_dir() else root / "hardware_profiles"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_profile(profile: str | os.PathLike[str] | Profile) -> Profile:
+    """Read a shipped profile by its name, or any profile by its path."""
+    if isinstance(profile, Profile):
+        return profile
+    path = find_profile(profile)
+    try:
+        return build_profile(path.stem, _parse(path))
+    except ProfileError as error:
+        raise ProfileError(f"Profile {os.fspath(profile)}: {error}") from None
+
+
+def find_profile(profile: str | os.PathLike[str]) -> Path:
+    """The file behind a name or a path. A shipped name wins over a file of that name."""
+    if not isinstance(profile, str | os.PathLike):
+        raise ProfileError(f"A profile is a name, a path or a Profile, not {profile!r}.")
+    shipped = shipped_profiles()
+    if isinstance(profile, str) and profile in shipped:
+        return shipped[profile]
+    if os.path.isfile(profile):  # noqa: PTH113 (Path.is_file raises on an over-long name)
+        return Path(profile)
+    raise ProfileError(
+        f"There is no profile {os.fspath(profile)!r}. Give the path of a .toml file, "
+        f"or one of: {', '.join(shipped)}."
+    )
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise ProfileError(f"the file is over {MAX_BYTES:,} bytes, so it is no profile.")
+        # Windows editors and PowerShell write byte-order marks and UTF-16.
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise ProfileError(f"the file cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise ProfileError("the file is not UTF-8 text; save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ProfileError(f"the file is not valid TOML: {error}.") from None

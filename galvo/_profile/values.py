@@ -1,0 +1,130 @@
+"""A profile as the program uses it: immutable, in volts, radians, metres and seconds."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from galvo._errors import ProfileError
+from galvo_drivers.interface import Pair
+
+AXIS_NAMES = ("a", "b")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AxisLimits:
+    """What one mirror may be commanded to do, in V, V/s and V/s²."""
+
+    min_volts: float
+    max_volts: float
+    max_velocity: float
+    max_acceleration: float
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.min_volts < self.max_volts < math.inf:
+            raise ProfileError(
+                f"min_volts ({self.min_volts:g}) must be below max_volts ({self.max_volts:g}), "
+                "and both must be finite."
+            )
+        _require_positive(max_velocity=self.max_velocity, max_acceleration=self.max_acceleration)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Axis:
+    """One mirror. Nominally, its mechanical angle is `zero_angle + gain * volts`."""
+
+    limits: AxisLimits
+    """The voltage range here already keeps the mirror within its largest angle."""
+    gain: float
+    zero_angle: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeepOut:
+    """A box that the lit beam must not touch: two ranges in volts, or three in metres."""
+
+    name: str
+    ranges: tuple[Pair, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.ranges) not in (2, 3) or not all(low < high for low, high in self.ranges):
+            raise ProfileError(
+                f"The keep-out region {self.name!r} needs two or three ranges, each low to high."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """A rig: its driver, its two mirrors and its limits. `galvo.load_profile` reads one."""
+
+    name: str
+    backend: str
+    axes: tuple[Axis, Axis]
+    driver_settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    description: str = ""
+    rig_label: str = ""
+    park: Pair = (0.0, 0.0)
+    lag: float = 0.0
+    """How long the mirrors trail their command."""
+    settling: float = 0.005
+    """How long the mirrors need after the command has stopped changing."""
+    sample_rate: float = 100_000.0
+    max_step: float = 0.1
+    """The largest change of one software-timed write, in volts."""
+    max_emission: float | None = None
+    """The longest time for which the laser may stay on without a break."""
+    keep_out: tuple[KeepOut, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, limits, park in zip(AXIS_NAMES, self.limits, self.park, strict=True):
+            if not limits.min_volts <= park <= limits.max_volts:
+                raise ProfileError(
+                    f"axes.{name}.park_volts is {park:g}, outside that axis's limits of "
+                    f"{limits.min_volts:g} to {limits.max_volts:g} V."
+                )
+        if not (0 <= self.lag < math.inf and 0 <= self.settling < math.inf):
+            raise ProfileError("lag and settling must be finite, and not negative.")
+        _require_positive(sample_rate=self.sample_rate, max_step=self.max_step)
+        if self.max_emission is not None:
+            _require_positive(max_emission=self.max_emission)
+
+    @property
+    def limits(self) -> tuple[AxisLimits, AxisLimits]:
+        """The limits of axes a and b."""
+        return self.axes[0].limits, self.axes[1].limits
+
+    @property
+    def gain(self) -> Pair:
+        """The nominal mechanical radians per volt of axes a and b."""
+        return self.axes[0].gain, self.axes[1].gain
+
+    @property
+    def zero_angle(self) -> Pair:
+        """The mirror angles at 0 V, as a calibration made from angles counts them."""
+        return self.axes[0].zero_angle, self.axes[1].zero_angle
+
+    @property
+    def rig(self) -> Mapping[str, str]:
+        """What a calibration remembers of this rig. Limits and time-outs are no part of it."""
+        settings = _flatten("driver", self.driver_settings)
+        return {
+            "profile": self.name,
+            "rig": self.rig_label,
+            "driver.backend": self.backend,
+            **{key: value for key, value in settings if "timeout" not in key},
+            "volts_per_deg": ", ".join(f"{math.radians(1) / gain:.6g}" for gain in self.gain),
+        }
+
+
+def _require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise ProfileError(f"{name} must be positive and finite, not {value!r}.")
+
+
+def _flatten(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(f"{prefix}.{key}", value)
+        else:
+            yield f"{prefix}.{key}", str(value)
