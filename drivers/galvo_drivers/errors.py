@@ -1,4 +1,4 @@
-"""Faults of a device."""
+"""Faults of a device, and of finding its backend."""
 
 
 class DeviceError(Exception):
@@ -15,3 +15,7 @@ class LinkLostError(DeviceError):
 
 class UnderflowError(DeviceError):
     """A clocked output ran out of samples."""
+
+
+class UnknownBackendError(ValueError):
+    """No usable backend has the name that was asked for."""

@@ -12,6 +12,17 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "Capabilities",
+    "Clock",
+    "ClockedOutput",
+    "Driver",
+    "Pair",
+    "Playback",
+    "PlaybackRequest",
+    "WallClock",
+]
+
 Pair: TypeAlias = tuple[float, float]
 
 
@@ -47,6 +58,8 @@ class ClockedOutput:
     clock_out: bool = False
     rest_volts: Pair | None = None
     """Where the output jumps when a waveform ends or is cut short; None if it holds."""
+    returns_to_start: bool = False
+    """Whether the output jumps back to a waveform's first sample when the waveform ends."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +71,8 @@ class Capabilities:
     gate: bool = False
     feedback: bool = False
     clocked: ClockedOutput | None = None
+    description: str = ""
+    """What the device says it is, for people to read."""
 
 
 @dataclass(frozen=True, kw_only=True)
