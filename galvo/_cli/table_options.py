@@ -1,0 +1,36 @@
+"""The options of every command that reads a table."""
+
+from typing import Annotated
+
+import typer
+
+_PANEL = "Reading files"
+
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        "--columns",
+        metavar="NAMES",
+        help="Each column's name and unit, in order, for files whose header lacks them: "
+        "volts_a,volts_b,x_mm,y_mm,z_mm. A - skips a column.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Sheet = Annotated[
+    str | None,
+    typer.Option(
+        "--sheet",
+        metavar="NAME",
+        help="The worksheet to read, if several hold a table.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option(
+        "--decimal",
+        metavar="point|comma",
+        help="The decimal mark, if the numbers leave it open.",
+        rich_help_panel=_PANEL,
+    ),
+]

@@ -1,0 +1,15 @@
+"""Tables of numbers, read as people save them and written so that they open for ever."""
+
+from galvo._tables.measurements import Measurements, read_measurements, rig_metadata
+from galvo._tables.reading import read_table
+from galvo._tables.stored import write_table
+from galvo._tables.table import Table
+
+__all__ = [
+    "Measurements",
+    "Table",
+    "read_measurements",
+    "read_table",
+    "rig_metadata",
+    "write_table",
+]

@@ -1,0 +1,117 @@
+"""What a column's heading says: which quantity it holds, and in which unit."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit of a file, as `scale` times the `base` unit that Python code uses."""
+
+    base: str
+    scale: float = 1.0
+
+
+def _spellings(base: str, scales: dict[str, float]) -> dict[str, Unit]:
+    return {name: Unit(base, scale) for names, scale in scales.items() for name in names.split()}
+
+
+_LENGTH = _spellings(
+    "m",
+    {
+        "m metre metres meter meters": 1.0,
+        "cm": 1e-2,
+        "mm millimetre millimetres millimeter millimeters": 1e-3,
+        "um micron microns": 1e-6,
+        "in inch inches": 0.0254,
+    },
+)
+_PIXELS = _spellings("px", {"px pix pixel pixels": 1.0})
+_VOLTS = _spellings("V", {"v volt volts": 1.0, "mv": 1e-3})
+_ANGLE = _spellings(
+    "rad",
+    {"deg degree degrees": math.pi / 180, "rad radian radians": 1.0, "mrad": 1e-3, "urad": 1e-6},
+)
+_TIME = _spellings("s", {"s sec seconds": 1.0, "ms": 1e-3, "us": 1e-6})
+_NONE = {"": Unit("")}
+
+# Each quantity's units, and its heading as messages show it.
+_QUANTITIES: dict[str, tuple[dict[str, Unit], str]] = {
+    **{f"volts_{axis}": (_VOLTS | {"": Unit("V")}, f"volts_{axis}") for axis in "ab"},
+    **{f"angle_{axis}": (_ANGLE, f"angle_{axis}_deg") for axis in "ab"},
+    **{axis: (_LENGTH, f"{axis}_mm") for axis in "xyz"},
+    **{axis: (_LENGTH | _PIXELS, f"{axis}_px") for axis in "uv"},
+    **{f"r{axis}": (_NONE, f"r{axis}") for axis in "xyz"},
+    **{f"m{axis}": (_LENGTH, f"m{axis}_m") for axis in "xyz"},
+    "dwell": (_TIME, "dwell_ms"),
+    "board": (_NONE, "board"),
+}
+_NAMES = {quantity.replace("_", ""): quantity for quantity in _QUANTITIES} | {
+    "volta": "volts_a",
+    "voltb": "volts_b",
+    "dwelltime": "dwell",
+    "boardid": "board",
+    "boardindex": "board",
+    "boardno": "board",
+    "boardnumber": "board",
+}
+# These name a channel but not its unit, so the unit has to follow.
+_CHANNELS = {"a": "a", "b": "b", "voltagea": "a", "voltageb": "b"}
+_UNIT_CHOICES = {"m": "m, cm, mm, um or in", "px": "px", "V": "V or mV"} | {
+    "rad": "deg, rad, mrad or urad",
+    "s": "s, ms or us",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A heading. `quantity` is None for an extra column, and `unit` if none is stated or known."""
+
+    heading: str
+    quantity: str | None = None
+    unit: Unit | None = None
+
+
+@lru_cache(maxsize=1024)
+def parse_heading(heading: str) -> Column:
+    """Understand `x_mm`, `X (mm)`, `x [mm]`, `x/mm`, `x in mm`, `Angle A (°)` and their like."""
+    words = _words(heading)
+    if quantity := _NAMES.get("".join(words)):
+        return Column(heading, quantity, _QUANTITIES[quantity][0].get(""))
+    if len(words) < 2:
+        return Column(heading)
+    *name_words, unit = words
+    if name_words[-1] == "in":
+        name_words.pop()
+    name = "".join(name_words)
+    if name in _CHANNELS and (unit in _VOLTS or unit in _ANGLE):
+        name = ("volts" if unit in _VOLTS else "angle") + _CHANNELS[name]
+    if quantity := _NAMES.get(name):
+        return Column(heading, quantity, _QUANTITIES[quantity][0].get(unit))
+    return Column(heading)
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell holds nothing but a unit, as in a row of units under the headings."""
+    return "".join(_words(text)) in _LENGTH | _PIXELS | _VOLTS | _ANGLE | _TIME
+
+
+def example_heading(quantity: str) -> str:
+    """A heading that would be understood as `quantity`."""
+    return _QUANTITIES[quantity][1]
+
+
+def unit_choices(quantity: str) -> str:
+    """The units that `quantity` may have, for a message; empty if it takes none."""
+    bases = dict.fromkeys(unit.base for unit in _QUANTITIES[quantity][0].values())
+    return ", or ".join(_UNIT_CHOICES[base] for base in bases if base)
+
+
+def _words(heading: str) -> list[str]:
+    text = heading.replace("°", " deg ").replace("º", " deg ")
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    # Symbols outside ASCII stay in their word: a garbled "µm" must not be read as "m".
+    return re.findall(r"(?:[a-z0-9?]|[^\x00-\x7f\u200b\ufeff\u2010-\u2015])+", text)

@@ -1,0 +1,231 @@
+"""Measured spots from files, ready to calibrate from."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from galvo._errors import FileFormatError, InputError
+from galvo._tables.reading import read_table
+from galvo._tables.table import Table
+from galvo_calibration.arrays import Floats
+
+if TYPE_CHECKING:
+    from galvo._calibration import Calibration, PlaneCalibration
+
+_SETTINGS: dict[tuple[str, ...], str] = {
+    ("volts_a", "volts_b"): "volts",
+    ("angle_a", "angle_b"): "angles",
+}
+_OBSERVED = {
+    ("x", "y", "z"): "points",
+    ("rx", "ry", "rz", "mx", "my", "mz"): "lines",
+    ("u", "v"): "spots",
+}
+_RIG = "rig."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Measurements:
+    """A row per spot that was seen: `volts` or `angles`, with `points`, `lines` or `spots`.
+
+    What the files do not hold is None. Angles are in radians, and positions in `unit`.
+    """
+
+    volts: Floats | None = None
+    angles: Floats | None = None
+    points: Floats | None = None
+    lines: Floats | None = None
+    spots: Floats | None = None
+    boards: NDArray[np.str_] | None = None
+    """The label of the board pose that each of `spots` lies on."""
+    unit: str = "m"
+    """Metres ("m") for any length, or "px"."""
+    sources: tuple[str, ...] = ()
+    """Where each row stands, such as "a.csv row 12"."""
+    missed_sources: tuple[str, ...] = ()
+    """Where the rows stand that were left out for an empty or NaN cell."""
+    rig: Mapping[str, str] = field(default_factory=dict)
+    """The rig that a survey recorded, if any."""
+
+    @property
+    def missed(self) -> int:
+        """How many spots were missed."""
+        return len(self.missed_sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __repr__(self) -> str:
+        return f"<Measurements: {len(self)} rows of {self._kind()}, {self.missed} missed>"
+
+    def calibrate(
+        self,
+        *,
+        model: str = "auto",
+        gain: ArrayLike | None = None,
+        rig: Mapping[str, str] | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> "Calibration | PlaneCalibration":
+        """Fit by `calibrate`, `calibrate_boards` or `calibrate_plane`, as the columns call for.
+
+        The options are those of `calibrate`. Fits to 2D spots have one model, and need no gain.
+        """
+        from galvo import _calibration
+
+        shared: dict[str, Any] = {
+            "sources": self.sources,
+            "rig": self.rig if rig is None else rig,
+            "progress": progress,
+        }
+        if self.spots is None:
+            return _calibration.calibrate(
+                volts=self.volts,
+                angles=self.angles,
+                points=self.points,
+                lines=self.lines,
+                model=model,
+                gain=gain,
+                **shared,
+            )
+        if self.volts is None:
+            raise InputError("Spots in u and v need the columns volts_a and volts_b, not angles.")
+        if model != "auto":
+            raise InputError(
+                f"Spots in u and v are fitted by the model 'auto', not {model!r}. "
+                "Leave the model out, or measure x, y and z."
+            )
+        shared |= {"volts": self.volts, "spots": self.spots}
+        if self.boards is None:
+            return _calibration.calibrate_plane(unit=self.unit, **shared)
+        return _calibration.calibrate_boards(boards=self.boards, **shared)
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        names = (*_SETTINGS.values(), *_OBSERVED.values(), "boards")
+        return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+    def _kind(self) -> str:
+        return " and ".join(self._arrays()) + (" in pixels" if self.unit == "px" else "")
+
+
+def read_measurements(
+    *paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Measurements:
+    """Read measured spots from text tables or .xlsx workbooks, of up to 100 MB each.
+
+    Headings name each column's unit, as in `volts_a,volts_b,x_mm,y_mm,z_mm`. A row with an empty
+    or NaN cell is a missed spot: it is left out and counted.
+
+    Args:
+        paths: One file or several, which are joined.
+        columns: Headings for files that lack them or their units, in order; "-" skips a column.
+        sheet: The worksheet to read, if several hold a table.
+        decimal: "point" or "comma", if the numbers themselves leave it open.
+    """
+    files = _as_paths(paths)
+    names = [file.name for file in files]
+    if len(set(names)) < len(names):
+        names = [str(file) for file in files]
+    parts = [
+        _from_table(read_table(file, columns=columns, sheet=sheet, decimal=decimal, name=name))
+        for file, name in zip(files, names, strict=True)
+    ]
+    joined = parts[0] if len(parts) == 1 else _join(parts, names)
+    if not len(joined):
+        raise FileFormatError(
+            f"{', '.join(names)}: all {joined.missed} rows have an empty or NaN cell, so no spot "
+            "is left. If the cells are formulas, open the workbook and save it again."
+        )
+    return joined
+
+
+def rig_metadata(rig: Mapping[str, str]) -> dict[str, str]:
+    """The metadata for `write_table` that `Measurements.rig` is read from."""
+    return {_RIG + key: value for key, value in rig.items()}
+
+
+def _as_paths(paths: Sequence[Any]) -> list[Path]:
+    if len(paths) == 1 and isinstance(paths[0], list | tuple):
+        paths = paths[0]
+    if not paths:
+        raise InputError("Name at least one file of measurements.")
+    files: dict[str, Path] = {}
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"A file is named by its path, not by a {type(path).__name__}.")
+        if (real := os.path.realpath(path)) in files:
+            raise InputError(f"{path} is named twice; its spots would count double.")
+        files[real] = Path(path)
+    return list(files.values())
+
+
+def _from_table(table: Table) -> Measurements:
+    settings, observed = table.choose(*_SETTINGS), table.choose(*_OBSERVED)
+    arrays: dict[str, Any] = {
+        _SETTINGS[settings]: table.numbers(*settings),
+        _OBSERVED[observed]: table.numbers(*observed),
+    }
+    if not len(table):
+        raise FileFormatError(f"{table.name} has a header but no rows of measurements.")
+    seen = ~np.isnan(np.hstack(list(arrays.values()))).any(axis=1)
+    unit = table.unit(*observed) if "spots" in arrays else "m"
+    if "spots" in arrays and table.has("board"):
+        boards = np.array([label[:100] for label in table.labels("board")])
+        seen &= boards != ""
+        if unit == "m":
+            arrays["boards"] = boards
+        elif len(set(boards[seen])) > 1:
+            raise FileFormatError(
+                f"{table.name} has spots in pixels on several boards. Boards need lengths "
+                "(u_mm, v_mm); pixels suit one surface only."
+            )
+    return Measurements(
+        **{name: array[seen] for name, array in arrays.items()},
+        unit=unit,
+        sources=tuple(compress(table.sources, seen)),
+        missed_sources=tuple(compress(table.sources, ~seen)),
+        rig={
+            key.removeprefix(_RIG): value
+            for key, value in table.metadata.items()
+            if key.startswith(_RIG)
+        },
+    )
+
+
+def _join(parts: list[Measurements], names: list[str]) -> Measurements:
+    named = list(zip(names, parts, strict=True))
+    rig_file, rig = next(((name, part.rig) for name, part in named if part.rig), ("", {}))
+    for name, part in named:
+        if part._kind() != parts[0]._kind():
+            raise FileFormatError(
+                f"{names[0]} holds {parts[0]._kind()}, but {name} holds {part._kind()}. "
+                "Files that are read together need the same kinds of column."
+            )
+        if part.rig and part.rig != rig:
+            raise FileFormatError(
+                f"{rig_file} and {name} were measured on different rigs, by their '# rig' lines. "
+                "Use them apart, or delete those lines if the rig is the same."
+            )
+    arrays: dict[str, Any] = {
+        key: np.concatenate([part._arrays()[key] for part in parts]) for key in parts[0]._arrays()
+    }
+    if "boards" in arrays:
+        # Board 1 of one file need not be in the pose of board 1 of the next.
+        arrays["boards"] = np.array(
+            [f"{label} of {name}" for name, part in named for label in part._arrays()["boards"]]
+        )
+    return Measurements(
+        **arrays,
+        unit=parts[0].unit,
+        sources=tuple(source for part in parts for source in part.sources),
+        missed_sources=tuple(source for part in parts for source in part.missed_sources),
+        rig=rig,
+    )
