@@ -48,6 +48,7 @@ _QUANTITIES: dict[str, tuple[dict[str, Unit], str]] = {
     **{f"m{axis}": (_LENGTH, f"m{axis}_m") for axis in "xyz"},
     "dwell": (_TIME, "dwell_ms"),
     "board": (_NONE, "board"),
+    "photo": (_NONE, "photo"),
 }
 _NAMES = {quantity.replace("_", ""): quantity for quantity in _QUANTITIES} | {
     "volta": "volts_a",

@@ -45,8 +45,11 @@ def named_header(name: str, grid: Grid, names: Sequence[str], found: Header | No
     """The columns as the user named them, in place of the file's own headings."""
     columns = tuple(parse_heading(heading.strip()) for heading in names)
     first_row = found.first_row if found else _first_data_row(grid, columns)
-    width = max((filled_width(cells) for _, cells in islice(grid.rows(first_row), 200)), default=0)
-    if width and width != len(columns) and not (found and len(found.columns) == len(columns)):
+    sample = [cells for _, cells in islice(grid.rows(first_row), _SEARCHED_ROWS)]
+    width = max((filled_width(cells) for cells in sample if _mostly_numbers(cells)), default=0)
+    # Cells at the end may be empty all the way down, as in a column for remarks.
+    room = max([*map(len, sample), len(found.columns) if found else 0])
+    if width and not width <= len(columns) <= room:
         raise FileFormatError(
             f"--columns names {len(columns)} columns, but {name} has {width}. "
             "Name each one in order, with - for any to skip."

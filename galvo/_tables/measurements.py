@@ -174,7 +174,7 @@ def _from_table(table: Table) -> Measurements:
         _OBSERVED[observed]: table.numbers(*observed),
     }
     if not len(table):
-        raise FileFormatError(f"{table.name} has a header but no rows of measurements.")
+        raise FileFormatError(f"{table.name} has no rows of measurements.")
     seen = ~np.isnan(np.hstack(list(arrays.values()))).any(axis=1)
     unit = table.unit(*observed) if "spots" in arrays else "m"
     if "spots" in arrays and table.has("board"):

@@ -109,7 +109,7 @@ class Table:
         numeric = [
             cells
             for index, cells in self.cells.items()
-            if self.columns[index].unit and self.columns[index].quantity != "board"
+            if self.columns[index].unit and self.columns[index].quantity not in ("board", "photo")
         ]
         every = (cell for row in zip(*numeric, strict=True) for cell in row)
         if mark := self.decimal or decimal_mark(every, self.usual_decimal):
