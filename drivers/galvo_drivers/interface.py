@@ -57,7 +57,7 @@ class ClockedOutput:
     start_trigger: bool = False
     clock_out: bool = False
     rest_volts: Pair | None = None
-    """Where the output jumps when a waveform ends or is cut short; None if it holds."""
+    """Where the output jumps when a waveform ends; None if it holds."""
     returns_to_start: bool = False
     """Whether the output jumps back to a waveform's first sample when the waveform ends."""
 

@@ -1,10 +1,13 @@
 """The base of every backend's `[driver]` table."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, field_validator
 
+from .errors import DeviceUnavailableError
 from .interface import Driver, Pair
 
 __all__ = ["DriverSettings", "Table", "VoltRange"]
@@ -47,3 +50,14 @@ class DriverSettings(Table):
     def wiring(self) -> str:
         """Which outputs drive channels a and b. A calibration holds only while this does."""
         return self.backend
+
+
+@contextmanager
+def importing(requirement: str) -> Iterator[None]:
+    """Turn a failed import into advice on what to install."""
+    try:
+        yield
+    except ImportError as error:
+        raise DeviceUnavailableError(
+            f'a library is missing ({error}); run: pip install "{requirement}"'
+        ) from error

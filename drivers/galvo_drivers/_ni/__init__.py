@@ -1,0 +1,1 @@
+"""NI-DAQmx cards, in this computer or behind a gRPC device server."""

@@ -1,0 +1,102 @@
+"""Turns NI-DAQmx errors into ours, each with what to try."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from nidaqmx import errors
+
+from ..errors import DeviceError, DeviceUnavailableError, LinkLostError, UnderflowError
+
+_ADVICE: list[tuple[tuple[int, ...], type[DeviceError], str]] = [
+    ((-200290, -200621, -200016, -200018), UnderflowError, "the card ran out of samples"),
+    (
+        (-50103, -200022, -200587),
+        DeviceUnavailableError,
+        "the card is in use; close the other program or NI MAX test panel, or reset it in NI MAX",
+    ),
+    (
+        (-200220,),
+        DeviceUnavailableError,
+        "no card has that name; look it up in NI MAX (or with nilsdev) and correct the profile",
+    ),
+    (
+        (-200170,),
+        DeviceUnavailableError,
+        "the card has no such channel; check outputs, gate_line and feedback_inputs in the profile",
+    ),
+    (
+        (-201003, -200324, -88705, -88708, -88709, -88710, -50405),
+        LinkLostError,
+        "the card is not answering; check its cable and power, then reopen the scanner",
+    ),
+    (
+        (-200284, -200292, -200560),
+        DeviceError,
+        "the card's clock did not run in time; check the start trigger",
+    ),
+    (
+        (-200561,),
+        DeviceError,
+        "a voltage is outside the card's range; narrow min_volts and max_volts in the profile",
+    ),
+    (
+        (-200077, -200081, -200332),
+        DeviceError,
+        "the card cannot take a setting; lower the sample rate, or check feedback_terminals",
+    ),
+    (
+        (-89120, -89125, -89136, -89137),
+        DeviceError,
+        "the card cannot route that signal; pick a free terminal from Device Routes in NI MAX",
+    ),
+    (
+        (-200279, -200361, -200019),
+        DeviceError,
+        "feedback came in faster than it was read; lower the sample rate or raise buffer_s",
+    ),
+    (
+        (-200479,),
+        DeviceError,
+        "a waveform is still playing; stop it first",
+    ),
+]
+
+
+@contextmanager
+def advised(server: str | None) -> Iterator[None]:
+    """Raise a `DeviceError` in place of any error from nidaqmx."""
+    try:
+        yield
+    except (errors.DaqNotFoundError, errors.DaqNotSupportedError) as error:
+        raise DeviceUnavailableError(
+            "the NI-DAQmx driver is not installed. On Windows or Linux, install it from ni.com or "
+            "run: python -m nidaqmx installdriver. Elsewhere, set grpc_server in the profile to a "
+            "computer that has the card and runs NI's gRPC device server"
+        ) from error
+    except errors.RpcError as error:
+        if is_unimplemented(error):
+            raise DeviceError(
+                f"the gRPC device server at {server} is too old; update it"
+            ) from error
+        raise LinkLostError(
+            f"no answer from NI's gRPC device server at {server} ({error.description}); "
+            "check that it runs and can be reached, then reopen the scanner"
+        ) from error
+    except errors.DaqError as error:
+        raise _translate(error) from error
+    except errors.Error as error:
+        raise DeviceError(f"NI-DAQmx failed: {error}; update the NI-DAQmx driver") from error
+
+
+def is_unimplemented(error: Exception) -> bool:
+    return isinstance(error, errors.RpcError) and error.rpc_code.name == "UNIMPLEMENTED"
+
+
+def _translate(error: errors.DaqError) -> DeviceError:
+    details = f"NI-DAQmx error {error.error_code}: {' '.join(str(error).split())}"
+    if isinstance(error, errors.DaqWriteError):
+        details += f"; the card took {error.samps_per_chan_written} samples of the last write"
+    for codes, kind, advice in _ADVICE:
+        if error.error_code in codes:
+            return kind(f"{advice} ({details})")
+    return DeviceError(details)

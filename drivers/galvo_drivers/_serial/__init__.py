@@ -1,0 +1,1 @@
+"""DACs on a serial port."""

@@ -1,0 +1,109 @@
+"""A home-built DAC that takes the lines of text given in the profile."""
+
+from ..errors import DeviceError, DeviceUnavailableError, LinkLostError
+from ..interface import Capabilities, Driver, Pair
+from .port import Port
+from .settings import TextSettings
+from .templates import read_codes
+
+
+class TextDriver(Driver):
+    """Replies carry no label, so they are counted: one that is late is waited for and dropped."""
+
+    def __init__(self, settings: TextSettings) -> None:
+        self._settings = settings
+        self._port = Port(settings, settings.baud)
+        self._replies_owed = 0
+        self._timed_out = False
+
+    def open(self) -> Capabilities:
+        settings = self._settings
+        self._replies_owed, self._timed_out = 0, False
+        self._port.open()
+        # Opening the port restarts many Arduino boards, and their boot loader swallows commands.
+        self.clock.sleep(settings.startup_s)
+        try:
+            self._port.discard_input()
+            if settings.gate_off_command is not None:
+                self.set_gate(False)
+        except LinkLostError as error:
+            raise DeviceUnavailableError(f"{error}. Check baud, and raise startup_s") from error
+        return Capabilities(
+            volt_ranges=(settings.range_volts, settings.range_volts),
+            gate=settings.gate_on_command is not None,
+            description=f"serial DAC on {settings.port}",
+        )
+
+    def write(self, volts: Pair) -> None:
+        codes = {"a": self._code(volts[0]), "b": self._code(volts[1])}
+        for template in self._settings.command:
+            command = template.format(**codes)
+            echoed = self._exchange(command, self._settings.reply)
+            if not echoed.items() <= codes.items():
+                raise DeviceError(f"the DAC answered {command!r} with the codes {echoed}")
+
+    def close(self) -> None:
+        self._port.close()
+
+    def read_output(self) -> Pair | None:
+        settings = self._settings
+        if settings.read_command is None:
+            return None
+        codes = self._exchange(settings.read_command.format(), settings.read_reply)
+        (low, high), (first, last) = settings.range_volts, settings.code_range
+        a, b = (low + (codes[name] - first) / (last - first) * (high - low) for name in "ab")
+        return a, b
+
+    def set_gate(self, on: bool) -> None:
+        settings = self._settings
+        template = settings.gate_on_command if on else settings.gate_off_command
+        if template is None:
+            raise DeviceError("the profile has no gate_on_command and gate_off_command")
+        self._exchange(template.format(), settings.gate_reply or settings.reply, urgent=not on)
+
+    def _code(self, volts: float) -> int:
+        (low, high), (first, last) = self._settings.range_volts, self._settings.code_range
+        if not low <= volts <= high:
+            raise DeviceError(f"{volts:g} V is outside the DAC's {low:g} to {high:g} V")
+        return round(first + (volts - low) / (high - low) * (last - first))
+
+    def _exchange(self, command: str, reply: str | None, urgent: bool = False) -> dict[str, int]:
+        """Send a line and return the codes in its reply. An urgent line waits for nothing."""
+        data = (command + self._settings.line_end).encode()
+        was_behind = self._replies_owed > 0
+        if urgent and was_behind:
+            self._replies_owed += reply is not None
+            self._port.send(data)
+        if was_behind:
+            self._catch_up()
+        self._port.discard_input()
+        self._replies_owed += reply is not None
+        self._port.send(data)
+        if reply is None:
+            return {}
+        line = self._read_line()
+        if line is None:
+            self._timed_out = True
+            raise self._port.silence(repr(command))
+        self._replies_owed = 0
+        codes = read_codes(reply, line)
+        if codes is None:
+            # If that was chatter, the true reply is still to come.
+            self._replies_owed = 1
+            raise DeviceError(
+                f"the DAC answered {command!r} with {line!r}, where the profile expects "
+                f"{reply!r}; check the profile's commands and baud"
+            )
+        return codes
+
+    def _catch_up(self) -> None:
+        while self._replies_owed and self._read_line() is not None:
+            self._replies_owed -= 1
+        # Only a time-out shows that the device is slow. After Ctrl-C, silence means it is done.
+        if self._replies_owed and self._timed_out:
+            raise self._port.silence("an earlier command")
+        self._replies_owed, self._timed_out = 0, False
+
+    def _read_line(self) -> str | None:
+        line = self._port.receive(lambda got: got.endswith((b"\n", b"\r")) and bool(got.strip()))
+        return None if line is None else line.strip().decode("ascii", "replace")

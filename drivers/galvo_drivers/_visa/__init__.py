@@ -1,0 +1,1 @@
+"""Two-channel function generators, over VISA."""
