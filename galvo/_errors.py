@@ -9,18 +9,25 @@ from galvo_calibration.errors import (
     PoorFitWarning,
     UnreachableError,
 )
-from galvo_drivers.errors import DeviceError
+from galvo_drivers.errors import DeviceError, DeviceUnavailableError, LinkLostError, UnderflowError
 
 __all__ = [
     "CalibrationError",
     "DeviceError",
+    "DeviceUnavailableError",
+    "DifferentRigWarning",
     "ExtrapolationWarning",
     "FileFormatError",
     "GalvoWarning",
     "InputError",
+    "LaserStillOnError",
     "LimitError",
+    "LinkLostError",
     "PoorFitWarning",
     "ProfileError",
+    "SoftwareTimingWarning",
+    "StoppedError",
+    "UnderflowError",
     "UnreachableError",
     "UnsupportedError",
 ]
@@ -36,3 +43,19 @@ class ProfileError(InputError):
 
 class UnsupportedError(InputError):
     """The device lacks what was asked for. Nothing has moved."""
+
+
+class StoppedError(DeviceError):
+    """A command was cut short: by `stop`, by `close`, or by the longest emission time."""
+
+
+class LaserStillOnError(DeviceError):
+    """The laser could not be turned off. Somebody has to make it safe by hand."""
+
+
+class DifferentRigWarning(GalvoWarning):
+    """A calibration is being used on another rig than the one it was made on."""
+
+
+class SoftwareTimingWarning(GalvoWarning):
+    """A path is being timed by the computer, since the device has no clock for it."""

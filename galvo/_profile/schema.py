@@ -1,6 +1,5 @@
 """The keys of a profile file, and how they become a `Profile`."""
 
-import difflib
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -17,6 +16,7 @@ from pydantic import (
 )
 
 from galvo._errors import ProfileError
+from galvo._profile.messages import explain
 from galvo._profile.values import AXIS_NAMES, Axis, AxisLimits, KeepOut, Profile
 
 VERSION = 1
@@ -123,9 +123,9 @@ def build_profile(name: str, content: Mapping[str, Any]) -> Profile:
     try:
         file = _File.model_validate(content)
     except ValidationError as error:
-        raise ProfileError(" ".join(_explain(item) for item in error.errors())) from None
+        raise explain(error, _known_keys()) from None
     a, b = (file.axes.of(axis) for axis in AXIS_NAMES)
-    return Profile(
+    profile = Profile(
         name=name,
         description=file.description,
         rig_label=file.rig,
@@ -140,6 +140,8 @@ def build_profile(name: str, content: Mapping[str, Any]) -> Profile:
         max_emission=file.laser.max_emission_s,
         keep_out=tuple(box.as_region(n) for n, box in enumerate(file.laser.keep_out, start=1)),
     )
+    _ = profile._settings  # A mistake under [driver] shows now, not when the device is opened.
+    return profile
 
 
 def _check_version(version: object) -> None:
@@ -175,23 +177,7 @@ def _build_axis(name: str, keys: Mapping[str, float]) -> Axis:
     )
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
-    """One of pydantic's findings, as a sentence that starts with the key."""
-    path = problem["loc"]
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
-    match problem["type"]:
-        case "missing":
-            return f"{key} is missing."
-        case "extra_forbidden":
-            return f"{key} is not a known key{_suggest(path[-1])}"
-        case "model_type":
-            return f"{key} must be a table, not {problem['input']!r}."
-        case "value_error":
-            return f"{key} {problem['ctx']['error']}."
-    return f"{key} {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
-
-
-def _suggest(unknown: str) -> str:
+def _known_keys() -> dict[str, str]:
     tables: dict[str, type[_Table]] = {
         "": _File,
         "axes.": _Axis,
@@ -199,6 +185,4 @@ def _suggest(unknown: str) -> str:
         "laser.": _Laser,
         "laser.keep_out.": _KeepOut,
     }
-    known = {key: prefix + key for prefix, table in tables.items() for key in table.model_fields}
-    close = difflib.get_close_matches(unknown, known, n=1)
-    return f"; did you mean {known[close[0]]}?" if close else "."
+    return {key: prefix + key for prefix, table in tables.items() for key in table.model_fields}

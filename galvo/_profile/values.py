@@ -1,12 +1,15 @@
 """A profile as the program uses it: immutable, in volts, radians, metres and seconds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic import ValidationError
+
 from galvo._errors import ProfileError
-from galvo_drivers.interface import Pair
+from galvo._profile.messages import explain
+from galvo_drivers import DriverSettings, Pair, UnknownBackendError, parse_settings, settings_model
 
 AXIS_NAMES = ("a", "b")
 
@@ -106,25 +109,26 @@ class Profile:
     @property
     def rig(self) -> Mapping[str, str]:
         """What a calibration remembers of this rig. Limits and time-outs are no part of it."""
-        settings = _flatten("driver", self.driver_settings)
         return {
             "profile": self.name,
             "rig": self.rig_label,
-            "driver.backend": self.backend,
-            **{key: value for key, value in settings if "timeout" not in key},
+            "backend": self.backend,
+            "wiring": self._settings.wiring(),
             "volts_per_deg": ", ".join(f"{math.radians(1) / gain:.6g}" for gain in self.gain),
         }
+
+    @property
+    def _settings(self) -> DriverSettings:
+        try:
+            return parse_settings({**self.driver_settings, "backend": self.backend})
+        except UnknownBackendError as error:
+            raise ProfileError(f"driver.backend: {error}.") from None
+        except ValidationError as error:
+            known = settings_model(self.backend).model_fields
+            raise explain(error, {key: f"driver.{key}" for key in known}, "driver") from None
 
 
 def _require_positive(**values: float) -> None:
     for name, value in values.items():
         if not 0 < value < math.inf:
             raise ProfileError(f"{name} must be positive and finite, not {value!r}.")
-
-
-def _flatten(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(f"{prefix}.{key}", value)
-        else:
-            yield f"{prefix}.{key}", str(value)

@@ -1,0 +1,138 @@
+"""One run of a path, in the caller's thread or in the background."""
+
+import threading
+import time
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+
+from galvo._errors import StoppedError
+from galvo._scanner.clocked_player import ClockedPlayer
+from galvo._scanner.jobs import Job
+from galvo._scanner.limits import as_amount
+from galvo._scanner.outputs import LONGEST_SLEEP
+from galvo._scanner.results import RunResult
+from galvo._scanner.software_player import SoftwarePlayer
+from galvo._scanner.supervisor import Supervisor
+
+
+class Run:
+    """A path that plays in the background. `Scanner.start` makes one.
+
+    As a context manager it cancels whatever is left of the path when the block ends.
+    """
+
+    def __init__(self, supervisor: Supervisor, make_job: Callable[[], Job]) -> None:
+        self._supervisor, self._make_job = supervisor, make_job
+        self._progress = 0.0
+        self._cancelled = self._under_way = False
+        self._started_or_done, self._done = threading.Event(), threading.Event()
+        self._outcome: RunResult | BaseException = StoppedError("The path has not started.")
+        self._seen = False
+
+    @property
+    def progress(self) -> float:
+        """The fraction played. An endless path stays at 0."""
+        return self._progress
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has finished, failed or been cancelled."""
+        return self._done.is_set()
+
+    def wait(self, timeout: float | None = None) -> RunResult:
+        """The result, or the run's error. After a `TimeoutError` the path is still playing."""
+        if timeout is not None:
+            as_amount(timeout, "timeout", allow_zero=True)
+        if not self._wait_for(self._done, timeout):
+            raise TimeoutError(f"The path is still playing after {timeout:g} s.")
+        self._seen = True
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        return self._outcome
+
+    def cancel(self) -> None:
+        """End the run now, dark and parked. `wait` then returns what was played."""
+        if not self.done:
+            self._cancelled = True
+            self._supervisor.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.cancel()
+        if error is None and not self._seen:
+            self.wait()
+
+    def _play(self) -> RunResult:
+        supervisor, outputs = self._supervisor, self._supervisor.outputs
+        with supervisor.command():
+            supervisor.running_path = True
+            job = self._make_job()
+            device = supervisor.link.capabilities.clocked
+            player = (
+                ClockedPlayer(job, outputs, device)
+                if job.clocked and device is not None
+                else SoftwarePlayer(job, outputs)
+            )
+            cancelled = False
+            try:
+                with supervisor.acting():
+                    outputs.darken()
+                    player.play(lambda fraction: self._report(job, fraction))
+                    self._report(job, 1.0)
+            except StoppedError:
+                if not (cancelled := self._cancelled):
+                    raise
+        return RunResult(
+            job.plan,
+            player.recording,
+            duration=player.duration,
+            clocked=job.clocked,
+            cancelled=cancelled,
+        )
+
+    def _report(self, job: Job, fraction: float) -> None:
+        self._progress, self._under_way = fraction, True
+        self._started_or_done.set()
+        if job.options.progress is not None:
+            job.options.progress(fraction)
+
+    def _start_in_background(self) -> None:
+        """Return once the device is playing or armed; a refusal is raised here."""
+        threading.Thread(target=self._play_in_background, name="galvo run", daemon=True).start()
+        self._wait_for(self._started_or_done, None)
+        if not self._under_way:
+            self.wait()
+
+    def _play_in_background(self) -> None:
+        try:
+            self._outcome = self._play()
+        except BaseException as error:
+            self._outcome = error
+        finally:
+            self._done.set()
+            self._started_or_done.set()
+
+    def _wait_for(self, event: threading.Event, timeout: float | None) -> bool:
+        started = time.monotonic()
+        try:
+            # Short waits, since Ctrl-C does not interrupt a long one on Windows.
+            while not event.wait(LONGEST_SLEEP if timeout is None else min(timeout, LONGEST_SLEEP)):
+                if timeout is not None and time.monotonic() - started >= timeout:
+                    return False
+        except BaseException as error:
+            self._cancelled = True
+            self._supervisor.stop(during=error)
+            raise
+        return True
+
+    def _unseen_failure(self) -> BaseException | None:
+        """The error that ended this run, once, if nobody has waited for it."""
+        if self._seen or not self.done or isinstance(self._outcome, RunResult | StoppedError):
+            return None
+        self._seen = True
+        return self._outcome

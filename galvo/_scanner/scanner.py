@@ -1,0 +1,325 @@
+"""The scanner as users see it."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import TracebackType
+from typing import TYPE_CHECKING, Self, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from galvo._errors import DeviceError, InputError, UnsupportedError
+from galvo._profile import Profile, load_profile
+from galvo._scanner.calibrations import AnyCalibration, CalibrationSource, calibration_for
+from galvo._scanner.faults import Faults
+from galvo._scanner.jobs import Job, RunOptions, device_rate, make_job
+from galvo._scanner.keep_out import KeepOutZones
+from galvo._scanner.lag import measure_lag
+from galvo._scanner.limits import as_amount, as_pair, check_range, within_range
+from galvo._scanner.results import RunResult
+from galvo._scanner.runs import Run
+from galvo._scanner.supervisor import Supervisor
+from galvo_calibration.arrays import show
+from galvo_drivers.interface import Capabilities, Driver, Pair
+
+if TYPE_CHECKING:
+    from galvo.paths import Path, Plan
+    from galvo_drivers.simulator import Simulator
+
+
+class _RunArguments(TypedDict, total=False):
+    rate: float | None
+    lag: float | None
+    laser: bool | None
+    record: bool | None
+    progress: Callable[[float], object] | None
+    start_trigger: str | None
+    trigger_timeout: float | None
+    clock_out: str | None
+
+
+class Scanner:
+    """An open scanner. Closing it turns the laser off, parks and releases the device.
+
+    Every command is checked whole first, and a refused one changes nothing. One that fails or is
+    interrupted on its way leaves the laser off and the mirrors parked.
+    """
+
+    def __init__(
+        self, driver: Driver, profile: Profile, *, calibration: CalibrationSource = None
+    ) -> None:
+        """Open `driver` under the limits of `profile`. `Scanner.open` also makes the driver."""
+        if not isinstance(driver, Driver):
+            raise InputError(f"{driver!r} is not a driver. To open a profile, use Scanner.open.")
+        self._driver, self._given_profile = driver, load_profile(profile)
+        self._calibration = calibration_for(self._given_profile, calibration)
+        self._background: Run | None = None
+        self._connect()
+
+    @classmethod
+    def open(
+        cls, profile: str | os.PathLike[str] | Profile, *, calibration: CalibrationSource = None
+    ) -> Self:
+        """Open the rig of a profile, given by name, path or value. Nothing moves."""
+        profile = load_profile(profile)
+        return cls(profile._settings.create_driver(), profile, calibration=calibration)
+
+    @property
+    def profile(self) -> Profile:
+        """The profile in force, with its limits narrowed to the device's range."""
+        return self._supervisor.outputs.profile
+
+    @property
+    def calibration(self) -> "AnyCalibration | None":
+        """What `aim` and paths use. It can be set, to a calibration or the path of one."""
+        return self._calibration
+
+    @calibration.setter
+    def calibration(self, source: CalibrationSource) -> None:
+        self._calibration = calibration_for(self._given_profile, source)
+        self._zones = KeepOutZones(self.profile, self._calibration)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """What the device can do."""
+        return self._supervisor.link.capabilities
+
+    @property
+    def volts(self) -> Pair | None:
+        """The volts last commanded, or None while it is not known what the device puts out."""
+        return self._supervisor.link.volts
+
+    @property
+    def is_emitting(self) -> bool:
+        """Whether the laser may be on. True throughout a lit path, and if switching off failed."""
+        return self._supervisor.link.may_emit
+
+    @property
+    def is_open(self) -> bool:
+        """False once the device has been released."""
+        return self._supervisor.link.is_open
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether there is a `simulator`."""
+        return hasattr(self._driver, "simulator")
+
+    @property
+    def simulator(self) -> "Simulator":
+        """The truth about a simulated rig, and its faults."""
+        if not hasattr(self._driver, "simulator"):
+            raise UnsupportedError(f"Profile {self.profile.name} is a real rig, not a simulator.")
+        return self._driver.simulator
+
+    def aim(self, target: ArrayLike, *, wait: bool = True, lit: bool = False) -> None:
+        """Put the beam on one target, in the calibration's frame and unit. Otherwise as `move`."""
+        if self._calibration is None:
+            raise InputError(
+                "Aiming needs a calibration: open the scanner with calibration=..., "
+                "or use move(volts=...), which needs none."
+            )
+        volts = self._calibration.volts_for(target)
+        if volts.ndim != 1:
+            raise InputError(
+                f"aim takes one target, not a batch of shape {volts.shape[:-1]}. "
+                "To visit several, run galvo.paths.points(...)."
+            )
+        a, b = volts.tolist()
+        if not within_range((a, b), self.profile):
+            check_range((a, b), self.profile, f"The target {show(target)}")
+        self._move((a, b), wait, lit)
+
+    def move(self, volts: ArrayLike, *, wait: bool = True, lit: bool = False) -> None:
+        """Go to one pair of volts within the slew limits, and return once the mirrors settle.
+
+        A laser that is on goes dark for the move, and comes back once the mirrors have settled;
+        `lit=True` leaves it on. `wait=False` returns as soon as the last voltage is written.
+        """
+        target = as_pair(volts)
+        check_range(target, self.profile, "The move")
+        self._move(target, wait, lit)
+
+    def park(self) -> None:
+        """Turn the laser off and go to the profile's park position."""
+        self.laser_off()
+        self._move(self.profile.park, True, False)
+
+    def laser_on(self) -> None:
+        """Turn the laser on, once the mirrors have settled."""
+        supervisor, outputs = self._supervisor, self._supervisor.outputs
+        if not self.capabilities.gate:
+            raise UnsupportedError(
+                f"Profile {self.profile.name} has no laser gate, so galvo cannot switch the "
+                "laser. Configure a gate under [driver]."
+            )
+        with supervisor.command():
+            here = supervisor.link.likely_volts
+            check_range(here, self.profile, "Turning the laser on here")
+            self._zones.check_move(here, here, "Turning the laser on")
+            with supervisor.acting():
+                outputs.ramp_to(here)
+                outputs.settle()
+                outputs.light()
+
+    def laser_off(self) -> None:
+        """Turn the laser off, from any thread. This ends a path that is playing."""
+        self._supervisor.laser_off()
+
+    @contextmanager
+    def laser(self) -> Iterator[None]:
+        """Keep the laser on for a `with` block, however the block ends."""
+        self.laser_on()
+        try:
+            yield
+        except BaseException as error:
+            faults = Faults()
+            faults.insist("turning the laser off", self._supervisor.outputs.darken)
+            faults.report(laser_on=self.is_emitting, during=error)
+            raise
+        self.laser_off()
+        self._supervisor.outputs.report_overrun()
+
+    def wait(self, seconds: float) -> None:
+        """Sleep on the device's clock, which takes no time on a simulator. `stop` ends it."""
+        supervisor, clock = self._supervisor, self._driver.clock
+        until = clock.now() + as_amount(seconds, "seconds", allow_zero=True)
+        if supervisor.running_path:
+            with supervisor.acting():
+                supervisor.outputs.sleep_until(until)
+        else:
+            with supervisor.command(), supervisor.acting():
+                supervisor.outputs.sleep_until(until)
+
+    def read_position(self) -> Pair:
+        """Where the position feedback sees the mirrors, in volts."""
+        supervisor = self._supervisor
+        if not self.capabilities.feedback:
+            raise UnsupportedError(
+                f"Profile {self.profile.name} has no position feedback. "
+                "Configure it under [driver], or read scanner.volts for the command."
+            )
+        with supervisor.command(), supervisor.acting(), supervisor.link.lock:
+            supervisor.outputs.check()
+            return self._driver.read_feedback()
+
+    def measure_lag(self) -> Pair:
+        """The seconds by which mirrors a and b trail their command. The laser stays off."""
+        return measure_lag(self)
+
+    def plan(self, path: "Path", *, rate: float | None = None, lag: float | None = None) -> "Plan":
+        """Plan a path from where the mirrors are, at the rate that the device will really use."""
+        from galvo import paths
+
+        here, clocked = self._supervisor.link.likely_volts, self.capabilities.clocked
+        start = here if within_range(here, self.profile) else self.profile.park
+        end = None
+        if clocked is not None and not getattr(path, "endless", True):
+            end = start if clocked.returns_to_start else clocked.rest_volts
+        rate = self._rate(rate)
+        return paths.plan(
+            path, self.profile, self._calibration, rate=rate, start=start, end=end, lag=lag
+        )
+
+    def run(self, path: "Path | Plan", **options: Unpack[_RunArguments]) -> RunResult:
+        """Play a path or a plan, which switches the laser itself, and end dark.
+
+        rate, lag: as for `plan`.
+        laser: False rehearses in the dark; True refuses a device that has no gate.
+        record: whether the result keeps every sample; by default, up to a million.
+        progress: called now and then with the fraction played.
+        start_trigger, trigger_timeout: the terminal whose edge starts the path, and how many
+            seconds to wait for it; by default, for ever.
+        clock_out: the terminal that gets a pulse for each sample.
+        """
+        return self._new_run(path, options)._play()
+
+    def start(self, path: "Path | Plan", **options: Unpack[_RunArguments]) -> Run:
+        """As `run`, in the background. Returns once the device is playing or awaits its trigger."""
+        run = self._new_run(path, options)
+        run._start_in_background()
+        self._background = run
+        return run
+
+    def stop(self) -> None:
+        """From any thread: laser off, end the present command, park. The scanner stays open."""
+        self._supervisor.stop()
+
+    def close(self) -> None:
+        """From any thread: laser off, park, release the device. Safe to repeat."""
+        self._supervisor.close()
+        self._supervisor.outputs.report_overrun()
+        self._report_background()
+
+    def reopen(self) -> None:
+        """Close if need be and connect again, as after a lost link."""
+        old = self._supervisor
+        # What failed in closing is put right, or raised anew, by opening.
+        with suppress(DeviceError):
+            old.close()
+        try:
+            self._connect(old.link.likely_volts)
+        except BaseException as error:
+            Faults().report(laser_on=old.link.may_emit, during=error)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._supervisor.close(during=error)
+
+    def __repr__(self) -> str:
+        where = "an unknown position" if self.volts is None else f"{show(self.volts)} V"
+        state = f"{'open' if self.is_open else 'closed'}, {'lit' if self.is_emitting else 'dark'}"
+        return f"<Scanner {self.profile.name!r}: {state}, at {where}>"
+
+    def _connect(self, assumed_volts: Pair | None = None) -> None:
+        supervisor = Supervisor(self._driver, self._given_profile)
+        supervisor.link.likely_volts = assumed_volts or self._given_profile.park
+        supervisor.open()
+        self._supervisor = supervisor
+        self._zones = KeepOutZones(self.profile, self._calibration)
+
+    def _move(self, target: Pair, wait: bool, lit: bool) -> None:
+        supervisor, outputs = self._supervisor, self._supervisor.outputs
+        with supervisor.command():
+            if outputs.laser_wanted:
+                start = supervisor.link.likely_volts if lit else target
+                self._zones.check_move(start, target, "The move")
+            blank = outputs.laser_wanted and not lit and target != supervisor.link.volts
+            with supervisor.acting():
+                if blank:
+                    supervisor.link.set_gate(False)
+                outputs.ramp_to(target)
+                if wait or blank:
+                    outputs.settle()
+                if blank:
+                    outputs.relight()
+
+    def _rate(self, wanted: float | None) -> float:
+        return device_rate(self._supervisor.link, wanted, self.profile.sample_rate)
+
+    def _new_run(self, path: "Path | Plan", arguments: _RunArguments) -> Run:
+        from galvo.paths import Plan
+
+        self._report_background()
+        rate, lag = arguments.pop("rate", None), arguments.pop("lag", None)
+        options = RunOptions(**arguments)  # type: ignore[misc]
+        if isinstance(path, Plan) and (lag is not None or rate not in (None, path.rate)):
+            raise InputError("A plan has its rate and lag already. Pass the path to change them.")
+
+        def job() -> Job:
+            plan = path if isinstance(path, Plan) else self.plan(path, rate=rate, lag=lag)
+            return make_job(plan, options, self._zones, self._supervisor.link)
+
+        return Run(self._supervisor, job)
+
+    def _report_background(self) -> None:
+        if self._background is not None and (error := self._background._unseen_failure()):
+            error.add_note("This ended a path in the background, for which nobody waited.")
+            raise error
