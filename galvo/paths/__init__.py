@@ -1,0 +1,33 @@
+"""Paths for the beam, and plans that turn them into clocked samples within a rig's limits.
+
+Three coordinates are metres, and need a `Calibration`. Two are in the unit of a
+`PlaneCalibration`, or are volts if the shape is given `volts=True`. Speeds are in the same unit
+per second, and times are in seconds.
+"""
+
+from galvo.paths._checks import TooFastError
+from galvo.paths._path import Path, join
+from galvo.paths._plan import Peaks, Plan
+from galvo.paths._planner import plan
+from galvo.paths._shapes.curves import circle, lissajous, spiral
+from galvo.paths._shapes.points import points
+from galvo.paths._shapes.polyline import polyline
+from galvo.paths._shapes.raster import raster
+from galvo.paths._shapes.samples import samples, stream
+
+__all__ = [
+    "Path",
+    "Peaks",
+    "Plan",
+    "TooFastError",
+    "circle",
+    "join",
+    "lissajous",
+    "plan",
+    "points",
+    "polyline",
+    "raster",
+    "samples",
+    "spiral",
+    "stream",
+]

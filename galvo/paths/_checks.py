@@ -1,0 +1,155 @@
+"""Checks strokes against a rig's limits, and finds the fastest pace that passes."""
+
+import math
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from galvo._errors import InputError, LimitError
+from galvo.paths._jumps import State
+from galvo.paths._pieces import BLOCK
+from galvo.paths._rig import Rig
+from galvo.paths._track import Strokes
+from galvo_calibration.arrays import Floats, Ints, first_index
+
+MOST_SAMPLES = 2**32
+"""Of one moving shape. Each is checked before the start, which must not take for ever."""
+
+# A request at exactly the limit must not fail on a rounding error.
+_TOLERANCE = 1 + 1e-9
+# Volts. With less room than this to brake in, a stroke would have to crawl.
+_LEAST_ROOM = 1e-4
+_THREE_DIGITS_DOWN = Context(prec=3, rounding=ROUND_FLOOR)
+_THREE_DIGITS_UP = Context(prec=3, rounding=ROUND_CEILING)
+
+
+class TooFastError(LimitError):
+    """A shape is too fast for the rig.
+
+    `fastest` is the highest speed that works, to three digits, in the shape's unit per second.
+    For `samples`, which have no speed of their own, it is the highest sample rate.
+    """
+
+    def __init__(self, message: str, fastest: float = math.nan) -> None:
+        super().__init__(message)
+        self.fastest = fastest
+
+
+class Excess(Exception):
+    """What strokes need too much of, as a clause; going slower would help."""
+
+
+class NoRoom(Excess):
+    """Speeding up or braking would leave the voltage range."""
+
+    def __init__(self, clause: str, *, hopeless: bool) -> None:
+        super().__init__(clause)
+        self.hopeless = hopeless
+
+
+def whole_samples(steps: Floats, name: str) -> Ints:
+    """How many samples span strokes of `steps` sample periods, with one on each end."""
+    if steps.sum() > MOST_SAMPLES:
+        raise InputError(
+            f"The {name} would take {steps.sum():.3g} samples, and one shape may have "
+            f"{MOST_SAMPLES:.3g}. Check its size and speed, or lower the sample rate."
+        )
+    return np.maximum(np.ceil(steps / _TOLERANCE), 1).astype(np.intp) + 1
+
+
+def check_range(volts: Floats, rig: Rig, describe: Callable[[int], str]) -> None:
+    """Refuse volts (n, 2) outside the limits; `describe` names a row."""
+    outside = ~((volts >= rig.low) & (volts <= rig.high))
+    if outside.any():
+        row, axis = first_index(outside)
+        raise LimitError(
+            f"{describe(row)} needs {volts[row, axis]:.6g} V on axis {'ab'[axis]}, outside its "
+            f"limits of {rig.low[axis]:g} to {rig.high[axis]:g} V."
+        )
+
+
+def check_motion(volts: Floats, rig: Rig, stroke: Ints | None = None) -> None:
+    """Raise `Excess` if neighbouring samples (of one stroke) are too fast for an axis."""
+    for axis, name in enumerate("ab"):
+        differences = volts[:, axis]
+        for order, limit, unit in ((1, rig.max_step, "V/s"), (2, rig.max_bend, "V/s²")):
+            differences = np.diff(differences)
+            within = True if stroke is None else stroke[order:] == stroke[:-order]
+            peak = np.abs(differences).max(initial=0, where=within)
+            if peak > limit[axis] * _TOLERANCE:
+                scale = rig.rate**order
+                raise Excess(
+                    f"axis {name} would reach {peak * scale:.4g} {unit}, and its limit is "
+                    f"{limit[axis] * scale:.4g} {unit}"
+                )
+
+
+def check_room(ends: State, steady: int, rig: Rig) -> None:
+    """Raise `NoRoom` unless the mirrors can run on for `steady` samples and then stop in range."""
+    stops = ends.coast(steady).stopping_point(rig)
+    outside = (stops < rig.low) | (stops > rig.high)
+    if outside.any():
+        row, axis = first_index(outside)
+        room = np.where(stops < rig.low, ends.position - rig.low, rig.high - ends.position)
+        raise NoRoom(
+            f"speeding up or braking would take axis {'ab'[axis]} to {stops[row, axis]:.6g} V, "
+            f"outside its limits of {rig.low[axis]:g} to {rig.high[axis]:g} V",
+            hopeless=bool((room[outside] < _LEAST_ROOM).any()),
+        )
+
+
+def check_strokes(strokes: Strokes, rig: Rig, name: str) -> None:
+    """Check every sample of the strokes, and the room for their run-ups."""
+    _check_ends(strokes, rig)
+    starts = np.append(0, np.cumsum(strokes.counts))
+    for at in range(0, starts[-1], BLOCK):
+        index = np.arange(max(at - 2, 0), min(at + BLOCK, starts[-1]))
+        stroke = np.searchsorted(starts, index, side="right") - 1
+        volts = strokes.volts(stroke, index - starts[stroke])
+        check_range(volts, rig, lambda _: f"The {name}")
+        check_motion(volts, rig, stroke)
+    if strokes.period is not None:
+        seam = np.arange(-2, 2) % strokes.period
+        check_motion(strokes.volts(0 * seam, seam), rig)
+
+
+def _check_ends(strokes: Strokes, rig: Rig) -> None:
+    """Quick, so it goes first."""
+    for state in strokes.ends:
+        fastest = np.abs(state.velocity).max(axis=0)
+        check_motion(np.array([0 * fastest, fastest]), rig)
+    first, last = strokes.ends
+    check_room(first.reversed(), rig.lead(strokes.moving), rig)
+    check_room(last, rig.lag, rig)
+
+
+def fastest_pace(attempt: Callable[[float], object], too_fast: float) -> float:
+    """The highest pace of three digits at which `attempt` raises no `Excess`."""
+
+    def works(pace: float) -> bool:
+        try:
+            attempt(pace)
+        except Excess:
+            return False
+        return True
+
+    pace = too_fast / 2
+    while not works(pace):
+        too_fast, pace = pace, pace / 2
+    while too_fast > 1.001 * pace:
+        middle = math.sqrt(pace * too_fast)
+        pace, too_fast = (middle, too_fast) if works(middle) else (pace, middle)
+    # Whole numbers of samples make the boundary ragged, so the figure to be printed is tried too.
+    pace = round_down(too_fast)
+    while not works(pace):
+        pace = round_down(pace * 0.9999)
+    return pace
+
+
+def round_down(value: float) -> float:
+    return float(_THREE_DIGITS_DOWN.create_decimal(f"{value:.12g}"))
+
+
+def round_up(value: float) -> float:
+    return float(_THREE_DIGITS_UP.create_decimal(f"{value:.12g}"))

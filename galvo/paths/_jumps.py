@@ -1,0 +1,114 @@
+"""The quickest dark moves from one position and velocity to another.
+
+Each axis accelerates fully to a cruising velocity, holds it, and accelerates fully to its final
+velocity. The slower axis sets the time, and the other cruises just fast enough. Samples of such a
+motion keep its limits, and it never passes the points where a full brake would have stopped it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from galvo._errors import InputError
+from galvo.paths._rig import Rig
+from galvo_calibration.arrays import Floats, Ints
+
+
+class State(NamedTuple):
+    """Volts and volts per sample, each of shape (..., 2)."""
+
+    position: Floats
+    velocity: Floats
+
+    def take(self, index: int | slice) -> "State":
+        return State(self.position[index], self.velocity[index])
+
+    def coast(self, samples: int) -> "State":
+        return State(self.position + samples * self.velocity, self.velocity)
+
+    def reversed(self) -> "State":
+        return State(self.position, -self.velocity)
+
+    def stopping_point(self, rig: Rig) -> Floats:
+        return self.position + self.velocity * np.abs(self.velocity) / (2 * rig.jump_bend)
+
+
+class Jumps:
+    """A batch of jumps, one for each row of `origin` and `goal`."""
+
+    def __init__(self, origin: State, goal: State, rig: Rig) -> None:
+        self._origin, self._goal, self._rig = origin, goal, rig
+        move = goal.position - origin.position, origin.velocity, goal.velocity
+        steps = _least_steps(*move, rig.max_step * (1 - 1e-9), rig.jump_bend)
+        if steps.sum() > 2**53:
+            raise InputError(f"At {rig.rate:g} samples/s the jumps take too many samples to count.")
+        self._cruise = _cruising_velocity(*move, steps, rig.jump_bend)
+        self.lengths: Ints = steps[:, 0].astype(np.intp) - 1
+        """How many samples lie between each origin and its goal."""
+
+    def volts(self, jump: Ints, sample: Ints) -> Floats:
+        """Sample number `sample` of each `jump`."""
+        bend = self._rig.jump_bend
+        cruise = self._cruise[jump]
+        elapsed = (sample + 1.0)[:, None]
+        remaining = (self.lengths[jump] - sample)[:, None]
+        first = self._origin.velocity[jump] - cruise
+        last = self._goal.velocity[jump] - cruise
+        # Only the parts of the two velocity ramps that lie in the past have moved the mirror.
+        first_left = np.maximum(np.abs(first) - bend * elapsed, 0)
+        last_done = np.maximum(np.abs(last) - bend * remaining, 0)
+        ramps = np.sign(first) * (first**2 - first_left**2) + np.sign(last) * last_done**2
+        volts = self._origin.position[jump] + cruise * elapsed + ramps / (2 * bend)
+        # A jump to the very end of the range can overshoot it by a rounding error.
+        return np.clip(volts, self._rig.low, self._rig.high)
+
+
+def _least_steps(
+    distance: Floats, first: Floats, last: Floats, top: Floats, bend: Floats
+) -> Floats:
+    """The fewest whole steps, shape (n, 1), in which both axes can make their move."""
+    steps = np.maximum(1, np.ceil(np.abs(last - first) / bend).max(axis=1, keepdims=True))
+    # More time is not always easier: a fast axis can be too quick to arrive late, yet too slow to
+    # turn back. Each axis has one such gap at most in each direction, so four rounds clear all.
+    for _ in range(4):
+        before = steps
+        for sign in (1, -1):
+            ends = sign * first, sign * last
+            short = _farthest(steps, *ends, top, bend) < sign * distance
+            needed = np.where(short, _time_to_cover(sign * distance, *ends, top, bend), 0)
+            steps = np.maximum(steps, np.ceil(needed.max(axis=1, keepdims=True)))
+        if np.array_equal(steps, before):
+            break
+    return steps
+
+
+def _farthest(time: Floats, first: Floats, last: Floats, top: Floats, bend: Floats) -> Floats:
+    peak = np.minimum((first + last + bend * time) / 2, top)
+    return peak * time - ((peak - first) ** 2 + (peak - last) ** 2) / (2 * bend)
+
+
+def _time_to_cover(
+    distance: Floats, first: Floats, last: Floats, top: Floats, bend: Floats
+) -> Floats:
+    """The time from which on `_farthest` is at least `distance`."""
+    free_peak_squared = np.maximum(bend * distance + (first**2 + last**2) / 2, 0)
+    peak = np.minimum(np.sqrt(free_peak_squared), top)
+    return (2 * peak - first - last) / bend + (free_peak_squared - peak**2) / (bend * top)
+
+
+def _cruising_velocity(
+    distance: Floats, first: Floats, last: Floats, time: Floats, bend: Floats
+) -> Floats:
+    """Solves distance = c·time − Σ (c − u)·|c − u| / (2·bend) for c, over both end velocities u."""
+    slow, fast = np.minimum(first, last), np.maximum(first, last)
+    spare = np.maximum(time - (fast - slow) / bend, 1e-200)
+    ramp = (fast - slow) ** 2 / (2 * bend)
+    beyond_slow, beyond_fast = distance - slow * time - ramp, distance - fast * time + ramp
+
+    def overshoot(extra: Floats) -> Floats:
+        extra = np.maximum(extra, 0)
+        root = np.sqrt(np.maximum(spare**2 - 4 * extra / bend, 0))
+        return np.minimum(2 * extra / (spare + root), bend * spare / 2)
+
+    between = np.clip(slow + beyond_slow / spare, slow, fast)
+    return between + overshoot(beyond_fast) - overshoot(-beyond_slow)

@@ -1,0 +1,96 @@
+"""The rig as the planner sees it: time counts in samples, and positions turn into volts."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galvo._errors import CalibrationError, ExtrapolationWarning, UnreachableError
+from galvo._profile import Profile
+from galvo_calibration.arrays import Floats, show
+
+if TYPE_CHECKING:
+    from galvo._calibration import Calibration, PlaneCalibration
+
+# Four lags after its acceleration ends, a critically damped servo has 0.3 % of its error left.
+_LAGS_TO_STEADY = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rig:
+    """A profile and a calibration at one sample rate. Arrays hold a value for each axis."""
+
+    profile: Profile
+    calibration: "Calibration | PlaneCalibration | None"
+    rate: float
+
+    @cached_property
+    def low(self) -> Floats:
+        return np.array([limits.min_volts for limits in self.profile.limits], dtype=float)
+
+    @cached_property
+    def high(self) -> Floats:
+        return np.array([limits.max_volts for limits in self.profile.limits], dtype=float)
+
+    @cached_property
+    def max_step(self) -> Floats:
+        """The largest first difference of samples."""
+        return np.array([limits.max_velocity for limits in self.profile.limits]) / self.rate
+
+    @cached_property
+    def max_bend(self) -> Floats:
+        """The largest second difference of samples."""
+        return np.array([limits.max_acceleration for limits in self.profile.limits]) / self.rate**2
+
+    @cached_property
+    def jump_bend(self) -> Floats:
+        """The second difference that jumps use, which leaves room for rounding errors."""
+        return np.maximum(self.max_bend * (1 - 1e-6) - 1e-13, self.max_bend / 2)
+
+    @property
+    def lag(self) -> int:
+        return round(self.profile.lag * self.rate)
+
+    def lead(self, moving: bool) -> int:
+        """For how many samples the command is steady before a stroke, so the mirrors are too."""
+        wait = self.profile.settling
+        if moving:
+            wait = min(wait, _LAGS_TO_STEADY * self.profile.lag)
+        return max(0, round(wait * self.rate) - self.lag)
+
+    def to_volts(self, positions: Floats, name: str, *, volts: bool) -> Floats:
+        """The volts for positions of the shape called `name`, which may be in volts already."""
+        if volts:
+            return positions
+        calibration = self._calibration_for(positions, name)
+        try:
+            return calibration._volts_for(positions, warn=False)
+        except UnreachableError as error:
+            raise UnreachableError(f"The {name} is out of reach: {error}", error.index) from None
+
+    def warn_if_uncovered(self, positions: Floats, name: str) -> bool:
+        """Warn if the calibration has to extrapolate, and say whether it does."""
+        covered = self._calibration_for(positions, name).covers(positions)
+        if np.all(covered):
+            return False
+        warnings.warn(
+            f"The {name} leaves the calibrated region, at {show(positions[np.argmin(covered)])} "
+            "for one. Expect a larger error there, or measure more spots.",
+            ExtrapolationWarning,
+            stacklevel=4,
+        )
+        return True
+
+    def _calibration_for(self, positions: Floats, name: str) -> "Calibration | PlaneCalibration":
+        width = positions.shape[-1]
+        hint = " If its numbers are volts, make it with volts=True." if width == 2 else ""
+        if self.calibration is None:
+            raise CalibrationError(f"The {name} needs a calibration, and none was given.{hint}")
+        if self.calibration.dimensions != width:
+            raise CalibrationError(
+                f"The {name} has {width} coordinates per position, but the calibration takes "
+                f"{self.calibration.dimensions}.{hint}"
+            )
+        return self.calibration

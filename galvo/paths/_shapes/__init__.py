@@ -1,0 +1,1 @@
+"""The shapes that paths are made of. Each knows how to cut itself into strokes."""

@@ -1,0 +1,108 @@
+"""What the planner asks of a shape."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar
+
+from galvo._errors import LimitError
+from galvo.paths._checks import (
+    Excess,
+    NoRoom,
+    TooFastError,
+    check_strokes,
+    fastest_pace,
+    round_up,
+)
+from galvo.paths._pieces import Piece
+from galvo.paths._rig import Rig
+from galvo.paths._track import Strokes, Track
+from galvo_calibration.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Shape(ABC):
+    """One figure, in its own coordinates."""
+
+    name: ClassVar[str]
+    volts: bool
+
+    @property
+    def target_shape(self) -> tuple[int, ...]:
+        """How its points, edges or pixels are arranged; () if it is one target as a whole."""
+        return ()
+
+    @abstractmethod
+    def outline(self) -> Floats:
+        """Positions that stand for all of it, to tell quickly whether it can be reached."""
+
+    @abstractmethod
+    def build(self, rig: Rig) -> Piece:
+        """Its samples, checked against the limits."""
+
+    def to_volts(self, positions: Floats, rig: Rig) -> Floats:
+        return rig.to_volts(positions, self.name, volts=self.volts)
+
+    def fastest(self, attempt: Callable[[float], object], too_fast: float) -> float:
+        """The highest pace at which `attempt` succeeds; refuses the shape if there is none."""
+
+        def attempt_or_refuse(pace: float) -> None:
+            try:
+                attempt(pace)
+            except NoRoom as excess:
+                if excess.hopeless:
+                    raise LimitError(
+                        f"The {self.name} starts or ends at the very end of the voltage range, "
+                        "with no room to speed up or brake. Make it smaller or move it inwards."
+                    ) from None
+                raise
+
+        return fastest_pace(attempt_or_refuse, too_fast)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drawn(Shape):
+    """A shape that the beam travels along at a `speed`."""
+
+    speed: float
+    timed: tuple[str, float] | None = None
+    """The name of a time that can be given instead of the speed, and the distance it covers."""
+
+    @abstractmethod
+    def strokes(self, rig: Rig, speed: float) -> Strokes:
+        """Raises `Excess` if the sample rate is too low for the speed."""
+
+    def build_at(self, rig: Rig, speed: float) -> Piece:
+        strokes = self.strokes(rig, speed)
+        check_strokes(strokes, rig, self.name)
+        return Track(strokes, rig)
+
+    def build(self, rig: Rig) -> Piece:
+        try:
+            return self.build_at(rig, self.speed)
+        except Excess as excess:
+            raise self._too_fast(excess, rig) from None
+
+    def _too_fast(self, excess: Excess, rig: Rig) -> TooFastError:
+        fastest = self.fastest(lambda speed: self.build_at(rig, speed), self.speed)
+        unit = self._unit(rig)
+        message = (
+            f"The {self.name} is too fast at {self.speed:.6g} {unit}/s: {excess}. "
+            f"The fastest speed that works is {fastest:g} {unit}/s"
+        )
+        if self.timed is not None:
+            name, distance = self.timed
+            message += f", or a {name} of {self._shortest(rig, distance, fastest):g} s"
+        return TooFastError(message + ".", fastest)
+
+    def _shortest(self, rig: Rig, distance: float, fastest: float) -> float:
+        time = round_up(distance / fastest)
+        while True:
+            with suppress(Excess):
+                self.build_at(rig, distance / time)
+                return time
+            time = round_up(time * 1.0001)
+
+    def _unit(self, rig: Rig) -> str:
+        return "V" if self.volts else getattr(rig.calibration, "unit", "m")

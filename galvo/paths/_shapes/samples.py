@@ -1,0 +1,97 @@
+"""The user's own samples, all at once or block by block."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from galvo._errors import InputError
+from galvo.paths._checks import Excess, TooFastError, check_motion, check_strokes
+from galvo.paths._inputs import as_rows
+from galvo.paths._path import Path, Stream
+from galvo.paths._pieces import Piece
+from galvo.paths._rig import Rig
+from galvo.paths._shapes.base import Shape
+from galvo.paths._track import Strokes, Track
+from galvo_calibration.arrays import Floats, Mask, as_floats
+
+Block: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
+
+
+def samples(positions: ArrayLike, *, gate: ArrayLike | None = None, volts: bool = False) -> Path:
+    """Play `positions` as they are, one row per sample, lit throughout or where `gate` is true.
+
+    A run-up and a run-out are added. Repeats follow without a break if the limits allow the last
+    sample to run on into the first.
+    """
+    rows = as_rows(positions, "positions", volts)
+    return Path(Samples(positions=rows, gate=as_gate(gate, len(rows)), volts=volts))
+
+
+def stream(blocks: Iterable[Block], *, volts: bool = False) -> Path:
+    """Play blocks of samples as a generator yields them, for as long as it does.
+
+    A block is positions with one row per sample, or a tuple of those and their gate. Each is
+    checked when it arrives, and must run on from the one before within the limits.
+    """
+    if not isinstance(blocks, Iterable):
+        raise InputError(
+            f"blocks must be a generator or another iterable, not a {type(blocks).__name__}. "
+            "If it is a generator function, call it."
+        )
+    return Path(Stream(blocks, volts))
+
+
+def as_gate(gate: ArrayLike | None, count: int) -> Mask:
+    values = as_floats(True if gate is None else gate, "gate")
+    if values.shape not in ((), (count,)):
+        raise InputError(f"gate needs one value per sample, shape ({count},), not {values.shape}.")
+    if not ((values == 0) | (values == 1)).all():
+        raise InputError("gate must hold only True and False (or 1 and 0); it sets no power.")
+    return np.broadcast_to(values == 1, count)
+
+
+def single_stroke(volts: Floats, gate: Mask) -> Strokes:
+    return Strokes(
+        counts=np.array([len(volts)]),
+        volts=lambda _, sample: volts.take(sample, axis=0),
+        lit=lambda _, sample: gate[sample],
+        target=lambda _, sample: sample,
+        targets=len(volts),
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Samples(Shape):
+    name = "list of samples"
+    positions: Floats
+    gate: Mask
+
+    @property
+    def target_shape(self) -> tuple[int, ...]:
+        return (len(self.positions),)
+
+    def outline(self) -> Floats:
+        return self.positions
+
+    def build(self, rig: Rig) -> Piece:
+        volts = self.to_volts(self.positions, rig)
+        strokes = single_stroke(volts, self.gate)
+        try:
+            check_strokes(strokes, rig, self.name)
+        except Excess as excess:
+            fastest = self.fastest(
+                lambda rate: check_strokes(strokes, replace(rig, rate=rate), self.name), rig.rate
+            )
+            raise TooFastError(
+                f"The samples are too fast at {rig.rate:g} samples/s: {excess}. "
+                f"The fastest rate that works is {fastest:g} samples/s.",
+                fastest,
+            ) from None
+        try:
+            check_motion(volts[np.arange(-2, 2) % len(volts)], rig)
+        except Excess:
+            return Track(strokes, rig)
+        return Track(replace(strokes, period=len(volts)), rig)
