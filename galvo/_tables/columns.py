@@ -36,6 +36,7 @@ _ANGLE = _spellings(
     {"deg degree degrees": math.pi / 180, "rad radian radians": 1.0, "mrad": 1e-3, "urad": 1e-6},
 )
 _TIME = _spellings("s", {"s sec seconds": 1.0, "ms": 1e-3, "us": 1e-6})
+_UNITS = _LENGTH | _PIXELS | _VOLTS | _ANGLE | _TIME
 _NONE = {"": Unit("")}
 
 # Each quantity's units, and its heading as messages show it.
@@ -97,7 +98,13 @@ def parse_heading(heading: str) -> Column:
 
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but a unit, as in a row of units under the headings."""
-    return "".join(_words(text)) in _LENGTH | _PIXELS | _VOLTS | _ANGLE | _TIME
+    return "".join(_words(text)) in _UNITS
+
+
+def without_unit(cell: str, unit: Unit) -> str:
+    """`12.5 mm` as `12.5`, but only if its column is in millimetres."""
+    parts = re.fullmatch(r"(.*\d) ?([^\d\s]{1,12})", cell.strip())
+    return parts[1] if parts and _UNITS.get("".join(_words(parts[2]))) == unit else cell
 
 
 def example_heading(quantity: str) -> str:

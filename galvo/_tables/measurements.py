@@ -175,7 +175,13 @@ def _from_table(table: Table) -> Measurements:
     }
     if not len(table):
         raise FileFormatError(f"{table.name} has no rows of measurements.")
-    seen = ~np.isnan(np.hstack(list(arrays.values()))).any(axis=1)
+    gaps = np.isnan(np.hstack(list(arrays.values())))
+    if 0 < (empty := gaps.all(axis=0)).sum() < len(observed):
+        raise FileFormatError(
+            f"{table.name} has no value at all for {(*settings, *observed)[empty.argmax()]}. "
+            "Fill the column in; if it holds formulas, open the workbook and save it again."
+        )
+    seen = ~gaps.any(axis=1)
     unit = table.unit(*observed) if "spots" in arrays else "m"
     if "spots" in arrays and table.has("board"):
         boards = np.array([label[:100] for label in table.labels("board")])

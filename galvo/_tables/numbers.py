@@ -7,6 +7,7 @@ from collections.abc import Iterable
 _MISSING = frozenset(["", "-", "--", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"])
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "\u2019": "'"}
+    | {0xFEE0 + ord(narrow): narrow for narrow in "0123456789+-.,"}  # Full-width forms.
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
 )

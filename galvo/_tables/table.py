@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from galvo._errors import FileFormatError
-from galvo._tables.columns import Column, Unit, example_heading, unit_choices
+from galvo._tables.columns import Column, Unit, example_heading, unit_choices, without_unit
 from galvo._tables.numbers import decimal_mark, is_missing, to_number
 from galvo_calibration.arrays import Floats
 
@@ -95,6 +95,8 @@ class Table:
         decimal = self._decimal
         values = [to_number(cell, decimal) for cell in cells]
         if None in values:
+            values = [to_number(without_unit(cell, unit), decimal) for cell in cells]
+        if None in values:
             at = values.index(None)
             mark = "point" if decimal == "." else "comma"
             raise FileFormatError(
@@ -107,9 +109,10 @@ class Table:
     @cached_property
     def _decimal(self) -> str:
         numeric = [
-            cells
+            [without_unit(cell, unit) if cell[-1:] > "9" else cell for cell in cells]
             for index, cells in self.cells.items()
-            if self.columns[index].unit and self.columns[index].quantity not in ("board", "photo")
+            if (unit := self.columns[index].unit)
+            and self.columns[index].quantity not in ("board", "photo")
         ]
         every = (cell for row in zip(*numeric, strict=True) for cell in row)
         if mark := self.decimal or decimal_mark(every, self.usual_decimal):

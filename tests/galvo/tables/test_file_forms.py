@@ -73,6 +73,8 @@ FORMS = {
     "extra columns": f"id,{HEADER},x_error_mm,note\n"
     + each_line(BODY, lambda line: f'7,{line},oops,"two\nlines, quoted"'),
     "header repeated": CLEAN.replace("\n0,", f"\n{HEADER}\n0,"),
+    "units in cells": EUROPEAN.replace("1500", "1500 mm").replace("0,25", "0,25V"),
+    "full-width digits": CLEAN.replace("-", "\uff0d").replace("5", "\uff15"),
     "typographic minus": CLEAN.replace("-", "−"),
 }
 
@@ -174,6 +176,8 @@ REFUSALS = {
     "missing column": (CLEAN.replace("z_mm", "depth"), "no column for z"),
     "doubled column": (f"{HEADER},x_m\n1,2,3,4,5,6\n", "two columns for x"),
     "typing error": (CLEAN.replace("12", "1O"), "row 3: y_mm is '1O'"),
+    "another unit in a cell": (CLEAN.replace("12", "12 cm"), "row 3: y_mm is '12 cm'"),
+    "empty column": (f"{HEADER}\n1,2,3,,5\n2,3,4,,6\n", "no value at all for y"),
     "infinity": (CLEAN.replace("12", "inf"), "row 3: y_mm is 'inf'"),
     "mixed decimal marks": (EUROPEAN.replace("0,25", "0.25"), "row 4: volts_b is '0.25'"),
     "unquoted decimal commas": (CLEAN.replace(".", ","), "row 2 has 9 cells"),
