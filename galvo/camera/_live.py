@@ -1,0 +1,148 @@
+"""A survey in which a camera measures each spot as it is lit."""
+
+import os
+from collections.abc import Callable, Iterator
+
+from numpy.typing import ArrayLike
+
+from galvo._errors import InputError
+from galvo._scanner import Scanner
+from galvo._survey.automatic import (
+    Progress,
+    ask_for_board,
+    report_progress,
+    take_up,
+    warn_if_empty,
+)
+from galvo._survey.entries import Entry
+from galvo._survey.journal import Journal
+from galvo._survey.stepper import Stepper, check_arguments
+from galvo.camera._board import SCALE_BAR, print_scale
+from galvo.camera._fit import CameraCalibration, Findings, Poses, check_lens_use, in_camera_frame
+from galvo.camera._images import Image
+from galvo.camera._lens import Lens
+from galvo.camera._pose_file import pose_path, read_poses, write_poses
+from galvo.camera._scene import BoardScene, Scene, Surface
+from galvo.camera._stream import Stream
+
+
+def survey(
+    scanner: Scanner,
+    frames: Callable[[], ArrayLike],
+    *,
+    boards: int | None = None,
+    place_board: Callable[[int], object] | None = None,
+    grid: int | None = None,
+    span: ArrayLike | None = None,
+    around: ArrayLike | None = None,
+    lens: Lens | None = None,
+    moving_camera: bool = False,
+    scale_bar: float | None = None,
+    file: str | os.PathLike[str] | None = None,
+    board_moved: bool = False,
+    progress: Progress | None = None,
+) -> CameraCalibration:
+    """Calibrate from what a camera sees of a printed board. Otherwise as `galvo.survey`.
+
+    With `boards=1` no board is needed: the calibration turns the pixels of one surface into volts.
+
+    Args:
+        frames: Returns the camera's next frame, grey or colour; a `Webcam` does.
+        lens: The camera's lens, if it is known. Otherwise it is found from the boards.
+        moving_camera: Whether the camera moves from board to board. If it does not, the
+            calibration is in the camera's frame.
+        scale_bar: The measured length of the board's scale bar in metres, if it is not 0.2.
+    """
+    check_arguments(scanner, frames=frames, place_board=place_board or print)
+    choices = {"boards": boards, "grid": grid, "span": span, "around": around}
+    journal = Journal(scanner.profile, file, method="camera", choices=choices)
+    live = LiveSurvey(journal, lens=lens, moving_camera=moving_camera, scale_bar=scale_bar)
+    take_up(journal, board_moved=board_moved)
+    stream = Stream(frames)
+    with Stepper(scanner, journal) as stepper:
+        for board in stepper.boards(place_board or ask_for_board(journal)):
+            live.measure_board(board, stepper, stream, progress)
+            warn_if_empty(journal, board)
+    with journal.fitting():
+        return live.findings().calibrate(lambda spots: spots.calibrate(progress=progress))
+
+
+class LiveSurvey:
+    """A journal, with the views of the boards that its spots were measured on."""
+
+    def __init__(
+        self, journal: Journal, *, lens: Lens | None, moving_camera: bool, scale_bar: float | None
+    ) -> None:
+        self._journal, self._lens = journal, lens
+        self._in_camera_frame = not (moving_camera or journal.one_surface)
+        check_lens_use(lens, is_used=self._in_camera_frame)
+        journal.measure_in("px" if journal.one_surface else "m")
+        self._scale = _agreed_scale(journal, scale_bar)
+        self._path = journal.path and pose_path(journal.path)
+        self._poses = Poses()
+        if self._path and journal.entries:
+            self._poses = read_poses(self._path, self._scale)
+            self._poses.items = [pose for pose in self._poses.items if journal.on(pose.board)]
+
+    @property
+    def frame_size(self) -> tuple[int, int] | None:
+        """The size that frames must have, if the lens or an earlier run has settled it."""
+        return self._lens.size if self._lens else self._poses.size
+
+    def measure_board(
+        self, board: int, stepper: Stepper, stream: Stream, progress: Progress | None
+    ) -> None:
+        journal = self._journal
+        unlit = self._unlit_frames(stepper, stream)
+        scene = Surface(unlit) if journal.one_surface else BoardScene(unlit, self._scale)
+        self._check_size(scene)
+        if scene.view is not None:
+            self._poses.add(board, scene.view)
+        for volts in journal.remaining(board):
+            with stepper.lit(volts):
+                seen = stream.sight(scene)
+            if seen is not None and seen.view is not None:
+                self._poses.add(board, seen.view, volts)
+            # The views go first: a view without its row does no harm.
+            if self._path:
+                write_poses(self._path, self._poses)
+            position = None if seen is None else tuple(seen.position.tolist())
+            journal.record(Entry(board, volts, position))
+            report_progress(journal, board, progress)
+
+    def findings(self) -> Findings:
+        spots = self._journal.measurements()
+        if not self._in_camera_frame:
+            return Findings(spots)
+        views = [self._poses.view_of(entry) for entry in self._journal.entries if entry.is_seen]
+        return in_camera_frame(spots, views, self._poses, self._lens)
+
+    def _unlit_frames(self, stepper: Stepper, stream: Stream) -> Iterator[Image]:
+        """A laser that has no gate stays on, so each frame has its spot far from the others'."""
+        settings = self._journal.plan.settings
+        for fraction in (0.0, 0.5, 1.0, 0.25, 0.75):
+            stepper.move(settings[round(fraction * (len(settings) - 1))])
+            yield stream.frame()
+
+    def _check_size(self, scene: Scene) -> None:
+        if self._lens is not None:
+            self._lens._check_size(scene.size)
+        self._poses.take_size(scene.size)
+
+
+def _agreed_scale(journal: Journal, scale_bar: float | None) -> float:
+    """The scale of the print, which has to be the same throughout a survey."""
+    stored = journal.notes.get("scale_bar_m") if journal.entries else None
+    try:
+        earlier = SCALE_BAR if stored is None else float(stored)
+    except ValueError:
+        raise InputError(f"{journal.path} has a scale bar of {stored!r}: no number.") from None
+    length = earlier if scale_bar is None else scale_bar
+    scale = print_scale(length)
+    if stored is not None and abs(length - earlier) > 1e-9:
+        raise InputError(
+            f"{journal.path} was measured with a scale bar of {earlier * 1e3:g} mm, not "
+            f"{length * 1e3:g} mm. Keep that, or name another file for a new survey."
+        )
+    journal.notes["scale_bar_m"] = repr(float(length))
+    return scale

@@ -1,0 +1,119 @@
+"""What the camera sees without the laser, against which each spot is measured."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from galvo._errors import InputError
+from galvo.camera._images import Image, check_alike, median_of_three
+from galvo.camera._opencv import cv2
+from galvo.camera._spot import locate_spot
+from galvo.camera._view import NoBoardError, View, find_view, sharpen_view
+from galvo_calibration.arrays import Floats, Mask
+
+_Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A spot. On a board, `view` is how the board stood at that moment."""
+
+    position: Floats
+    view: View | None = None
+
+
+class Surface:
+    """Any still scene, on which a spot's position is its pixel."""
+
+    view = None
+    same_place = 1.0
+
+    def __init__(self, frames: Iterable[Image]) -> None:
+        """The first three frames must each have the spot in another place, or nowhere."""
+        three = list(islice(frames, 3))
+        if len(three) < 3:
+            raise InputError("A surface needs at least three frames, to tell the spot from it.")
+        self._background = median_of_three(*three)
+        self.size = self._background.shape[1], self._background.shape[0]
+
+    def measure(self, image: Image) -> Sighting | None:
+        pixel = locate_spot(image, self._background)
+        return None if pixel is None else Sighting(pixel)
+
+
+class BoardScene:
+    """A printed board, on which a spot's position is in metres. Board or camera may wander."""
+
+    def __init__(self, frames: Iterable[Image], scale: float) -> None:
+        """Use the first three frames that show a board; each must have the spot elsewhere."""
+        aligned: list[Image] = []
+        for image in frames:
+            view = self._view_in(image) if aligned else find_view(image, scale)
+            if view is None:
+                continue
+            if not aligned:
+                self.view, self._first = view, image
+                self._window, self._mask = _footprint(view, image)
+            aligned.append(_redraw(image, view, self.view, self._window))
+            if len(aligned) == 3:
+                break
+        else:
+            raise NoBoardError
+        self._background = self._first.copy()
+        self._background[self._window] = median_of_three(*aligned)
+        self.view = sharpen_view(self.view, self._background)
+        self.size = self._first.shape[1], self._first.shape[0]
+        self.same_place = self.view.board.square / 25
+
+    def measure(self, image: Image) -> Sighting | None:
+        view = self._view_in(image)
+        if view is None:
+            return None
+        window, mask = (self._window, self._mask) if view is self.view else _footprint(view, image)
+        background = _redraw(self._background, self.view, view, window)
+        pixel = locate_spot(np.ascontiguousarray(image[window]), background, mask)
+        if pixel is None:
+            return None
+        position = view.to_board(pixel + np.array([window[1].start, window[0].start]))
+        if not view.holds(position):
+            return None
+        return Sighting(position, view)
+
+    def _view_in(self, image: Image) -> View | None:
+        check_alike(image, self._first)
+        if self.view.is_still_in(image):
+            return self.view
+        view = find_view(image, self.view.board.scale)
+        return view if view is not None and view.board == self.view.board else None
+
+
+Scene: TypeAlias = Surface | BoardScene
+
+
+def _footprint(view: View, image: Image) -> tuple[_Window, Mask]:
+    """The part of a frame around the board, and which of its pixels are on the board."""
+    margins = view.board.square * 1.1 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    rim = np.rint(view.to_pixels((view.corners[:, None] + margins).reshape(-1, 2)))
+    low = np.clip(rim.min(axis=0) - 8, 0, None).astype(int)
+    high = np.minimum(rim.max(axis=0) + 8, image.shape[1::-1]).astype(int)
+    mask = np.zeros((high - low)[::-1], np.uint8)
+    cv2.fillConvexPoly(mask, cv2.convexHull((rim - low).astype(np.int32)), (1,))
+    return (slice(low[1], high[1]), slice(low[0], high[0])), mask > 0
+
+
+def _redraw(image: Image, source: View, target: View, window: _Window) -> Image:
+    """A window of the frame that `image` would be if its board stood as in `target`."""
+    if source is target:
+        return np.ascontiguousarray(image[window])
+    # The map is smooth, so it is computed for every fourth pixel and enlarged.
+    rows, columns = (np.arange(part.start - 4, part.stop + 8, 4) + 1.5 for part in window)
+    coarse = source.to_pixels(target.to_board(np.stack(np.meshgrid(columns, rows), axis=-1)))
+    height, width = (part.stop - part.start for part in window)
+    fine = cv2.resize(coarse.astype(np.float32), None, fx=4, fy=4)[4 : 4 + height, 4 : 4 + width]
+    redrawn = cv2.remap(
+        image, fine[..., 0], fine[..., 1], cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
+    )
+    return np.asarray(redrawn, image.dtype).reshape(height, width, -1)
