@@ -4,13 +4,14 @@ import re
 import signal
 import sys
 import warnings
-from typing import Any
+from importlib.metadata import version
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from galvo._cli import calibrate, demo, hardware, quality, scan, survey
-from galvo._cli.output import note, warn
+from galvo._cli import calibrate, demo, doctor, hardware, profiles, quality, scan, survey
+from galvo._cli.output import note, say, warn
 from galvo._errors import DeviceError, GalvoWarning, InputError
 
 _NEGATIVE_NUMBER = re.compile(r"-((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
@@ -24,6 +25,15 @@ class _Commands(TyperGroup):
         spaced = [f" {arg}" if _NEGATIVE_NUMBER.fullmatch(arg) else arg for arg in args]
         return super().parse_args(ctx, spaced)
 
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as interrupt:
+            # Typer drops an interrupt in silence, and with it any word of a failed shutdown.
+            for text in getattr(interrupt, "__notes__", ()):
+                warn(text)
+            raise
+
 
 app = typer.Typer(
     cls=_Commands,
@@ -32,8 +42,24 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for group in (demo, survey, calibrate, quality, hardware, scan):
+for group in (demo, survey, calibrate, quality, profiles, doctor, hardware, scan):
     app.add_typer(group.app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"galvo {version('galvo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

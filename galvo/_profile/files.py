@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from galvo._profile.schema import build_profile
 from galvo._profile.values import Profile
 
 MAX_BYTES = 1_000_000
+_MARK = re.compile(r"#.*\bCONFIRM\b")
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -28,7 +30,7 @@ def load_profile(profile: str | os.PathLike[str] | Profile) -> Profile:
         return profile
     path = find_profile(profile)
     try:
-        return build_profile(path.stem, _parse(path))
+        return build_profile(path.stem, _parse(read_text(path)))
     except ProfileError as error:
         raise ProfileError(f"Profile {os.fspath(profile)}: {error}") from None
 
@@ -48,7 +50,14 @@ def find_profile(profile: str | os.PathLike[str]) -> Path:
     )
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def unconfirmed_lines(text: str) -> list[tuple[int, str]]:
+    """The settings that are still marked as a guess, with their line numbers."""
+    lines = enumerate(map(str.strip, text.splitlines()), start=1)
+    return [(n, line) for n, line in lines if not line.startswith("#") and _MARK.search(line)]
+
+
+def read_text(path: Path) -> str:
+    """The text of a profile file."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -56,10 +65,15 @@ def _parse(path: Path) -> dict[str, Any]:
             raise ProfileError(f"the file is over {MAX_BYTES:,} bytes, so it is no profile.")
         # Windows editors and PowerShell write byte-order marks and UTF-16.
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         raise ProfileError(f"the file cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise ProfileError("the file is not UTF-8 text; save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise ProfileError(f"the file is not valid TOML: {error}.") from None

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from galvo._errors import DeviceError
+from galvo._errors import DeviceError, UnderflowError
 from galvo._scanner.jobs import Job
 from galvo._scanner.outputs import LONGEST_SLEEP, Outputs
 from galvo._scanner.results import Recording
 from galvo._scanner.samples import SampleQueue, Waveform, as_position
+from galvo._scanner.stall_guard import StallGuard
 from galvo._scanner.waveform_check import CHUNK
 from galvo_drivers.interface import ClockedOutput, Playback, PlaybackRequest
 
@@ -25,7 +26,8 @@ class ClockedPlayer:
         self._job, self._outputs, self._link = job, outputs, outputs.link
         self._rate = job.plan.rate
         self._with_feedback = device.feedback
-        self._waveform = Waveform(job, outputs.profile, device)
+        self._waveform = Waveform(job, outputs.profile, device, outputs.check)
+        self._guard = StallGuard(outputs)
         self._blocks = self._waveform.blocks()
         self._unwritten, self._unplayed, self._unrecorded = (SampleQueue() for _ in range(3))
         self._feedback = np.empty((0, 2))
@@ -44,13 +46,16 @@ class ClockedPlayer:
         self._fetch()
         outputs.ramp_to(waveform.start)
         outputs.settle()
-        playback = self._start()
-        report(0.0)
-        while not self._collect(playback):
-            self._feed(playback)
-            report(self._played / waveform.length if waveform.length else 0.0)
-            self._require_progress()
-            outputs.sleep_until(link.clock.now() + self._pause())
+        try:
+            playback = self._start()
+            report(0.0)
+            while not self._collect(playback):
+                self._feed(playback)
+                report(self._played / waveform.length if waveform.length else 0.0)
+                self._require_progress()
+                outputs.sleep_until(link.clock.now() + self._pause())
+        finally:
+            self._guard.dismiss()
         with link.lock:
             outputs.check()
             link.end_playback()
@@ -76,8 +81,11 @@ class ClockedPlayer:
             self._outputs.check()
             link.may_emit = self._job.gated
             playback.start()
-            self._guard_against_stalls()
-        self._progressed_at = link.clock.now()
+            link.catch_up = lambda: self._record_played(playback)
+            self._progressed_at = link.clock.now()
+        if self._job.gated and not self._all_written():
+            self._note_supply()
+            self._guard.start()
         return playback
 
     def _fetch(self) -> bool:
@@ -89,31 +97,39 @@ class ClockedPlayer:
     def _feed(self, playback: Playback) -> None:
         with self._link.lock:
             self._outputs.check()
-            all_written = self._played + len(self._unplayed) == self._waveform.length
-            room = 0 if all_written else playback.room()
+            room = 0 if self._all_written() else playback.room()
         while room > 0 and self._fetch():
             volts, gate = block = self._unwritten.take(min(room, CHUNK))
             with self._link.lock:
                 self._outputs.check()
                 playback.write(volts, gate if self._job.gated else None)
                 self._unplayed.put(block)
-                self._guard_against_stalls()
+                self._note_supply()
             room -= len(volts)
 
     def _collect(self, playback: Playback) -> bool:
         """Record what has been played since the last call. True once that is everything."""
-        link = self._link
-        with link.lock:
+        with self._link.lock:
             self._outputs.check()
-            volts, gate = self._unplayed.take(playback.played() - self._played)
-            if len(volts):
-                self._played += len(volts)
-                self._progressed_at = link.clock.now()
-                self._unrecorded.put((volts, gate))
-                link.arrive(as_position(volts[-1]))
-            if self._with_feedback:
-                self._feedback = np.concatenate([self._feedback, playback.read_feedback()])
-            self._guard_against_stalls()
+            self._record_played(playback)
+            if self._guard.tripped:
+                raise UnderflowError(
+                    "The program was busy for longer than the queued samples last, so the laser "
+                    f"was turned off. Do less between samples, or try {self._rate / 2:g} S/s."
+                )
+            recorded = self.recording.rows == self._waveform.plan_length
+            return recorded and self._played >= (self._waveform.length or 0)
+
+    def _record_played(self, playback: Playback) -> None:
+        volts, gate = self._unplayed.take(playback.played() - self._played)
+        if len(volts):
+            self._played += len(volts)
+            self._progressed_at = self._link.clock.now()
+            self._unrecorded.put((volts, gate))
+            self._link.arrive(as_position(volts[-1]))
+        self._note_supply()
+        if self._with_feedback:
+            self._feedback = np.concatenate([self._feedback, playback.read_feedback()])
 
         # A tail that only the device needs is no part of the result.
         wanted = self._waveform.plan_length
@@ -125,17 +141,17 @@ class ClockedPlayer:
             ready = min(ready, len(self._feedback))
             measured, self._feedback = self._feedback[:ready], self._feedback[ready:]
         self.recording.add(*self._unrecorded.take(ready), measured)
-        return self.recording.rows == wanted and self._played >= (self._waveform.length or 0)
 
-    def _guard_against_stalls(self) -> None:
-        """A starved device holds its gate, and user code may keep this thread from noticing."""
-        limit = self._outputs.profile.max_emission
-        if limit is not None and self._link.may_emit:
-            self._outputs.watchdog.arm(len(self._unplayed) / self._rate + LONGEST_SLEEP + limit)
+    def _all_written(self) -> bool:
+        return self._played + len(self._unplayed) == self._waveform.length
+
+    def _note_supply(self) -> None:
+        queued = math.inf if self._all_written() else len(self._unplayed) / self._rate
+        self._guard.runs_dry_at = self._link.clock.now() + queued
 
     def _pause(self) -> float:
         queued = len(self._unplayed) / self._rate
-        if self._played + len(self._unplayed) != self._waveform.length:
+        if not self._all_written():
             queued /= 4
         return min(max(queued, _SHORTEST_SLEEP), LONGEST_SLEEP)
 

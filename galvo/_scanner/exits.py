@@ -1,4 +1,4 @@
-"""Closes the scanners that are still open when the process ends, or is told to end."""
+"""Makes open scanners safe when the program ends, is told to end, or drops to a prompt."""
 
 import atexit
 import os
@@ -8,26 +8,79 @@ import threading
 import traceback
 from collections.abc import Callable
 from types import FrameType
+from typing import Any, Protocol
 
 _SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
 
+
+class Rig(Protocol):
+    def stop(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 # Strong references: a scanner that the program has dropped may still have its laser on.
-_closers: set[Callable[[], None]] = set()
+_open_rigs: set[Rig] = set()
 
 
-def close_at_exit(close: Callable[[], None]) -> None:
-    """Have `close` called at exit. Signals that would kill the process now exit it instead."""
-    _closers.add(close)
+def watch_over(rig: Rig) -> None:
+    """Have `rig` stopped by an uncaught exception, and closed at exit.
+
+    Signals that would kill the process exit it instead, so that they close the rig too.
+    """
+    _open_rigs.add(rig)
     _swap_handlers(signal.SIG_DFL, _exit_on_signal)
+    if not isinstance(sys.excepthook, _StopFirst):
+        sys.excepthook = _StopFirst(sys.excepthook)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is not None and _after_cell not in shell.events.callbacks["post_run_cell"]:
+        shell.events.register("post_run_cell", _after_cell)
 
 
-def forget(close: Callable[[], None]) -> None:
-    """Undo `close_at_exit`."""
-    _closers.discard(close)
-    if not _closers:
+def forget(rig: Rig) -> None:
+    """Undo `watch_over`."""
+    _open_rigs.discard(rig)
+    if not _open_rigs:
         _swap_handlers(_exit_on_signal, signal.SIG_DFL)
+        if isinstance(sys.excepthook, _StopFirst):
+            sys.excepthook = sys.excepthook.then
+
+
+def stop_all() -> None:
+    """Leave every open scanner dark and parked."""
+    _try_each([rig.stop for rig in list(_open_rigs)])
+
+
+@atexit.register
+def _close_all() -> None:
+    _try_each([rig.close for rig in list(_open_rigs)])
+
+
+def _try_each(steps: list[Callable[[], None]]) -> None:
+    for step in steps:
+        try:
+            step()
+        except BaseException as error:
+            print(*traceback.format_exception_only(error), sep="", end="", file=sys.stderr)
+
+
+class _StopFirst:
+    """An exception hook. A prompt, or another thread, can keep the process alive long after."""
+
+    def __init__(self, then: Callable[..., Any]) -> None:
+        self.then = then
+
+    def __call__(self, *exception: Any) -> None:
+        stop_all()
+        self.then(*exception)
+
+
+def _after_cell(result: Any) -> None:
+    """A notebook catches every exception itself, the interrupt included."""
+    if getattr(result, "error_in_exec", None) is not None:
+        stop_all()
 
 
 def _swap_handlers(
@@ -46,19 +99,10 @@ def _exit_on_signal(number: int, _: FrameType | None) -> None:
     sys.exit(128 + number)
 
 
-@atexit.register
-def _close_all() -> None:
-    for close in list(_closers):
-        try:
-            close()
-        except BaseException as error:
-            print(*traceback.format_exception_only(error), sep="", end="", file=sys.stderr)
-
-
 def _disown() -> None:
     """A forked child must not close its parent's scanners."""
-    _closers.clear()
-    _swap_handlers(_exit_on_signal, signal.SIG_DFL)
+    for rig in list(_open_rigs):
+        forget(rig)
 
 
 if hasattr(os, "register_at_fork"):

@@ -39,7 +39,9 @@ class Faults:
             )
             gravest.__cause__ = during or next(iter(errors), None)
         else:
-            gravest = next((e for e in (*interrupts, during, *errors) if e is not None), None)
+            # Python prints nothing of a SystemExit, so a fault must not hide behind one.
+            shown = None if isinstance(during, SystemExit) else during
+            gravest = next((e for e in (*interrupts, shown, *errors) if e is not None), None)
         if gravest is None:
             return
         for note in dict.fromkeys(_describe(*fault, gravest) for fault in self._caught):

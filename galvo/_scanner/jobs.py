@@ -83,7 +83,7 @@ def make_job(plan: "Plan", options: RunOptions, zones: KeepOutZones, link: Link)
         warnings.warn(
             f"{obstacle}, so the points are timed in software and their dwell times will jitter.",
             SoftwareTimingWarning,
-            stacklevel=5,
+            stacklevel=8,
         )
     else:
         dark = ", or run it with laser=False" if device.clocked else ""

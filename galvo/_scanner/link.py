@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 
 from galvo_drivers.interface import Capabilities, Driver, Pair, Playback, PlaybackRequest
 
@@ -23,19 +24,16 @@ class Link:
         """Whether a fault has made the output unknown."""
         self.may_emit = False
         self.moved_at = self.changed_at = self.clock.now()
+        self.catch_up: Callable[[], object] | None = None
+        """Asks a running waveform how far it has got, and records that."""
         self._playback: Playback | None = None
 
     def open(self) -> None:
         with self.lock:
             self.is_open = True
-            try:
-                self.capabilities = self.driver.open()
-            except BaseException as error:
-                try:
-                    self.close()
-                except Exception as second:
-                    error.add_note(f"Releasing the device failed too: {second}")
-                raise
+            self.capabilities = self.driver.open()
+            # An earlier program may have left the laser on.
+            self.may_emit = self.capabilities.gate
 
     def close(self) -> None:
         with self.lock:
@@ -57,7 +55,7 @@ class Link:
             self.may_emit |= on
             if self.capabilities.gate:
                 self.driver.set_gate(on)
-                self.may_emit = on
+            self.may_emit = on
             if switching:
                 self.changed_at = self.clock.now()
 
@@ -81,6 +79,7 @@ class Link:
         with self.lock:
             if self._playback is None:
                 return
+            self.catch_up = None
             self.lose_track(self.likely_volts)
             left_at = self._playback.close()
             self._playback, self.may_emit = None, False

@@ -1,6 +1,6 @@
 """Moves the mirrors and switches the laser, in steps between which a command can be ended."""
 
-import math
+from collections.abc import Callable
 
 from galvo._errors import StoppedError
 from galvo._profile import Profile
@@ -45,12 +45,20 @@ class Outputs:
 
     def sleep_until(self, time: float, *, stoppable: bool = True) -> None:
         clock = self.link.clock
+        if not stoppable:
+            while (now := clock.now()) < time:
+                clock.sleep(time - now)
+        elif clock.now() < time:
+            self.sleep_watching(time, self.check)
+
+    def sleep_watching(self, time: float, check: Callable[[], None]) -> None:
+        """Sleep in short naps, after each of which `check` may raise."""
+        clock, watchdog = self.link.clock, self.watchdog
         while (now := clock.now()) < time:
-            if stoppable:
-                self.watchdog.poll()
-                self.check()
-            time_left = self.watchdog.deadline - now if stoppable else math.inf
-            clock.sleep(max(0.0, min(time - now, time_left, LONGEST_SLEEP)))
+            if now >= watchdog.deadline:
+                watchdog.poll()
+            check()
+            clock.sleep(max(0.0, min(time - now, watchdog.deadline - now, LONGEST_SLEEP)))
 
     def ramp_to(self, target: Pair, *, stoppable: bool = True) -> None:
         """Step to `target`. A slow link only stretches the steps, so the limits still hold."""
@@ -63,8 +71,12 @@ class Outputs:
             return
         ramp = Ramp(link.likely_volts, target, self.profile)
         steps = ramp.software_steps()
-        tick = ramp.duration / steps
-        since = link.changed_at if steps == 1 else link.clock.now()
+        if steps == 1:
+            # The time since the last write counts, so a tracking loop seldom has to sleep.
+            self.sleep_until(link.changed_at + ramp.duration, stoppable=stoppable)
+            self._write(target, stoppable)
+            return
+        tick, since = ramp.duration / steps, link.clock.now()
         for volts in ramp.positions(steps):
             self.sleep_until(since + tick, stoppable=stoppable)
             self._write(volts, stoppable)
@@ -73,6 +85,11 @@ class Outputs:
     def settle(self, *, stoppable: bool = True) -> None:
         settling = max(self.profile.settling, self.profile.lag)
         self.sleep_until(self.link.moved_at + settling, stoppable=stoppable)
+
+    def read_feedback(self) -> Pair:
+        with self.link.lock:
+            self.check()
+            return self.link.driver.read_feedback()
 
     def light(self) -> None:
         """Turn the laser on. Its time runs until `darken`, through any dark moves."""
@@ -96,6 +113,13 @@ class Outputs:
                 self.link.set_gate(False)
             self.watchdog.disarm()
 
+    def insist_on_dark(self, *, during: BaseException | None = None) -> None:
+        """As `darken`, with more than one try and a loud error."""
+        faults = Faults()
+        with self.link.lock:
+            faults.insist("turning the laser off", self.darken)
+            faults.report(laser_on=self.link.may_emit, during=during)
+
     def _write(self, volts: Pair, stoppable: bool) -> None:
         with self.link.lock:
             if stoppable:
@@ -104,8 +128,7 @@ class Outputs:
 
     def _end_overrun(self) -> None:
         self.stop_reason = "The laser was on for too long."
-        faults = Faults()
-        if not faults.insist("turning the laser off", self.darken):
-            faults.report(laser_on=True)
-        self.unreported_overrun = True
-        faults.report(laser_on=False)
+        try:
+            self.insist_on_dark()
+        finally:
+            self.unreported_overrun = not self.link.may_emit

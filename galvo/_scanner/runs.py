@@ -1,12 +1,13 @@
 """One run of a path, in the caller's thread or in the background."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
 from types import TracebackType
-from typing import Self
+from typing import Self, TypeAlias
 
-from galvo._errors import StoppedError
+from galvo._errors import LaserStillOnError, StoppedError
 from galvo._scanner.clocked_player import ClockedPlayer
 from galvo._scanner.jobs import Job
 from galvo._scanner.limits import as_amount
@@ -14,6 +15,10 @@ from galvo._scanner.outputs import LONGEST_SLEEP
 from galvo._scanner.results import RunResult
 from galvo._scanner.software_player import SoftwarePlayer
 from galvo._scanner.supervisor import Supervisor
+
+Player: TypeAlias = ClockedPlayer | SoftwarePlayer
+
+_PATIENCE = 1.0
 
 
 class Run:
@@ -29,6 +34,9 @@ class Run:
         self._started_or_done, self._done = threading.Event(), threading.Event()
         self._outcome: RunResult | BaseException = StoppedError("The path has not started.")
         self._seen = False
+        self._job: Job
+        self._player: Player | None = None
+        self._thread: threading.Thread | None = None
 
     @property
     def progress(self) -> float:
@@ -56,6 +64,8 @@ class Run:
         if not self.done:
             self._cancelled = True
             self._supervisor.stop()
+            if threading.current_thread() is not self._thread:
+                self._done.wait(_PATIENCE)
 
     def __enter__(self) -> Self:
         return self
@@ -68,42 +78,46 @@ class Run:
             self.wait()
 
     def _play(self) -> RunResult:
-        supervisor, outputs = self._supervisor, self._supervisor.outputs
-        with supervisor.command():
-            supervisor.running_path = True
-            job = self._make_job()
-            device = supervisor.link.capabilities.clocked
-            player = (
-                ClockedPlayer(job, outputs, device)
-                if job.clocked and device is not None
-                else SoftwarePlayer(job, outputs)
-            )
-            cancelled = False
-            try:
-                with supervisor.acting():
-                    outputs.darken()
-                    player.play(lambda fraction: self._report(job, fraction))
-                    self._report(job, 1.0)
-            except StoppedError:
-                if not (cancelled := self._cancelled):
-                    raise
+        cancelled = False
+        try:
+            self._supervisor.command(self._check, self._act, path=True)
+        except StoppedError:
+            if not (cancelled := self._cancelled and self._player is not None):
+                raise
+        assert self._player is not None
         return RunResult(
-            job.plan,
-            player.recording,
-            duration=player.duration,
-            clocked=job.clocked,
+            self._job.plan,
+            self._player.recording,
+            duration=self._player.duration,
+            clocked=self._job.clocked,
             cancelled=cancelled,
         )
 
-    def _report(self, job: Job, fraction: float) -> None:
+    def _check(self) -> Player:
+        outputs, device = self._supervisor.outputs, self._supervisor.link.capabilities.clocked
+        self._job = self._make_job()
+        if self._job.clocked and device is not None:
+            return ClockedPlayer(self._job, outputs, device)
+        return SoftwarePlayer(self._job, outputs)
+
+    def _act(self, player: Player) -> None:
+        self._player = player
+        self._supervisor.outputs.darken()
+        player.play(self._report)
+        self._report(1.0)
+
+    def _report(self, fraction: float) -> None:
         self._progress, self._under_way = fraction, True
         self._started_or_done.set()
-        if job.options.progress is not None:
-            job.options.progress(fraction)
+        if self._job.options.progress is not None:
+            self._job.options.progress(fraction)
 
     def _start_in_background(self) -> None:
         """Return once the device is playing or armed; a refusal is raised here."""
-        threading.Thread(target=self._play_in_background, name="galvo run", daemon=True).start()
+        self._thread = threading.Thread(
+            target=self._play_in_background, name="galvo run", daemon=True
+        )
+        self._thread.start()
         self._wait_for(self._started_or_done, None)
         if not self._under_way:
             self.wait()
@@ -113,6 +127,9 @@ class Run:
             self._outcome = self._play()
         except BaseException as error:
             self._outcome = error
+            if isinstance(error, LaserStillOnError):
+                # Nobody may be waiting for this run, and this cannot wait.
+                print(f"galvo: {error}", file=sys.stderr, flush=True)
         finally:
             self._done.set()
             self._started_or_done.set()

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -50,7 +50,9 @@ class SampleQueue:
 class Waveform:
     """A plan as one device must play it. Making one checks a finite plan whole."""
 
-    def __init__(self, job: Job, profile: Profile, device: ClockedOutput) -> None:
+    def __init__(
+        self, job: Job, profile: Profile, device: ClockedOutput, end_if_stopped: Callable[[], None]
+    ) -> None:
         self._job, self._profile, self._device = job, profile, device
         self.length: int | None = None
         """With the tail that the device needs; None if the plan is endless."""
@@ -62,8 +64,12 @@ class Waveform:
             check_range(device.rest_volts, profile, "The device's rest after a waveform")
         self._require_room(job.plan.samples or math.inf)
         if job.plan.samples is not None:
-            self.length = sum(len(volts) for volts, _ in self.blocks())
-            self._require_room(self.length)
+            length = 0
+            for volts, _ in self.blocks():
+                end_if_stopped()
+                length += len(volts)
+            self._require_room(length)
+            self.length = length
 
     def blocks(self) -> Iterator[Block]:
         """Every block is checked before it is given out, unless the whole has been."""

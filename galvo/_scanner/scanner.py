@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from galvo._errors import DeviceError, InputError, UnsupportedError
+from galvo._errors import InputError, UnsupportedError
 from galvo._profile import Profile, load_profile
 from galvo._scanner.calibrations import AnyCalibration, CalibrationSource, calibration_for
 from galvo._scanner.faults import Faults
@@ -54,7 +54,7 @@ class Scanner:
         self._driver, self._given_profile = driver, load_profile(profile)
         self._calibration = calibration_for(self._given_profile, calibration)
         self._background: Run | None = None
-        self._connect()
+        self._connect(self._given_profile.park)
 
     @classmethod
     def open(
@@ -77,7 +77,7 @@ class Scanner:
     @calibration.setter
     def calibration(self, source: CalibrationSource) -> None:
         self._calibration = calibration_for(self._given_profile, source)
-        self._zones = KeepOutZones(self.profile, self._calibration)
+        self._supervisor.zones = KeepOutZones(self._given_profile, self._calibration)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -140,9 +140,12 @@ class Scanner:
         self._move(target, wait, lit)
 
     def park(self) -> None:
-        """Turn the laser off and go to the profile's park position."""
-        self.laser_off()
-        self._move(self.profile.park, True, False)
+        """Turn the laser off and go to the profile's park position. This ends a path."""
+        if self._supervisor.running_path:
+            self.stop()
+        else:
+            self.laser_off()
+            self._move(self.profile.park, True, False)
 
     def laser_on(self) -> None:
         """Turn the laser on, once the mirrors have settled."""
@@ -152,14 +155,19 @@ class Scanner:
                 f"Profile {self.profile.name} has no laser gate, so galvo cannot switch the "
                 "laser. Configure a gate under [driver]."
             )
-        with supervisor.command():
+
+        def check() -> Pair:
             here = supervisor.link.likely_volts
             check_range(here, self.profile, "Turning the laser on here")
-            self._zones.check_move(here, here, "Turning the laser on")
-            with supervisor.acting():
-                outputs.ramp_to(here)
-                outputs.settle()
-                outputs.light()
+            supervisor.zones.check_move(here, here, "Turning the laser on")
+            return here
+
+        def act(here: Pair) -> None:
+            outputs.ramp_to(here)
+            outputs.settle()
+            outputs.light()
+
+        supervisor.command(check, act)
 
     def laser_off(self) -> None:
         """Turn the laser off, from any thread. This ends a path that is playing."""
@@ -172,35 +180,24 @@ class Scanner:
         try:
             yield
         except BaseException as error:
-            faults = Faults()
-            faults.insist("turning the laser off", self._supervisor.outputs.darken)
-            faults.report(laser_on=self.is_emitting, during=error)
+            self._supervisor.outputs.insist_on_dark(during=error)
             raise
         self.laser_off()
         self._supervisor.outputs.report_overrun()
 
     def wait(self, seconds: float) -> None:
         """Sleep on the device's clock, which takes no time on a simulator. `stop` ends it."""
-        supervisor, clock = self._supervisor, self._driver.clock
-        until = clock.now() + as_amount(seconds, "seconds", allow_zero=True)
-        if supervisor.running_path:
-            with supervisor.acting():
-                supervisor.outputs.sleep_until(until)
-        else:
-            with supervisor.command(), supervisor.acting():
-                supervisor.outputs.sleep_until(until)
+        self._supervisor.wait(as_amount(seconds, "seconds", allow_zero=True))
 
     def read_position(self) -> Pair:
         """Where the position feedback sees the mirrors, in volts."""
-        supervisor = self._supervisor
         if not self.capabilities.feedback:
             raise UnsupportedError(
                 f"Profile {self.profile.name} has no position feedback. "
                 "Configure it under [driver], or read scanner.volts for the command."
             )
-        with supervisor.command(), supervisor.acting(), supervisor.link.lock:
-            supervisor.outputs.check()
-            return self._driver.read_feedback()
+        outputs = self._supervisor.outputs
+        return self._supervisor.command(outputs.check, lambda _: outputs.read_feedback())
 
     def measure_lag(self) -> Pair:
         """The seconds by which mirrors a and b trail their command. The laser stays off."""
@@ -243,6 +240,7 @@ class Scanner:
     def stop(self) -> None:
         """From any thread: laser off, end the present command, park. The scanner stays open."""
         self._supervisor.stop()
+        self._supervisor.require_no_laser_left_on()
 
     def close(self) -> None:
         """From any thread: laser off, park, release the device. Safe to repeat."""
@@ -254,7 +252,7 @@ class Scanner:
         """Close if need be and connect again, as after a lost link."""
         old = self._supervisor
         # What failed in closing is put right, or raised anew, by opening.
-        with suppress(DeviceError):
+        with suppress(Exception):
             old.close()
         try:
             self._connect(old.link.likely_volts)
@@ -278,28 +276,36 @@ class Scanner:
         state = f"{'open' if self.is_open else 'closed'}, {'lit' if self.is_emitting else 'dark'}"
         return f"<Scanner {self.profile.name!r}: {state}, at {where}>"
 
-    def _connect(self, assumed_volts: Pair | None = None) -> None:
-        supervisor = Supervisor(self._driver, self._given_profile)
-        supervisor.link.likely_volts = assumed_volts or self._given_profile.park
+    @property
+    def _zones(self) -> KeepOutZones:
+        return self._supervisor.zones
+
+    def _connect(self, assumed_volts: Pair) -> None:
+        zones = KeepOutZones(self._given_profile, self._calibration)
+        supervisor = Supervisor(self._driver, self._given_profile, zones, assumed_volts)
         supervisor.open()
         self._supervisor = supervisor
-        self._zones = KeepOutZones(self.profile, self._calibration)
 
     def _move(self, target: Pair, wait: bool, lit: bool) -> None:
-        supervisor, outputs = self._supervisor, self._supervisor.outputs
-        with supervisor.command():
+        supervisor = self._supervisor
+        outputs, link = supervisor.outputs, supervisor.link
+
+        def check() -> bool:
             if outputs.laser_wanted:
-                start = supervisor.link.likely_volts if lit else target
-                self._zones.check_move(start, target, "The move")
-            blank = outputs.laser_wanted and not lit and target != supervisor.link.volts
-            with supervisor.acting():
-                if blank:
-                    supervisor.link.set_gate(False)
-                outputs.ramp_to(target)
-                if wait or blank:
-                    outputs.settle()
-                if blank:
-                    outputs.relight()
+                start = link.likely_volts if lit else target
+                supervisor.zones.check_move(start, target, "The move")
+            return outputs.laser_wanted and not lit and target != link.volts
+
+        def act(blank: bool) -> None:
+            if blank:
+                link.set_gate(False)
+            outputs.ramp_to(target)
+            if wait or blank:
+                outputs.settle()
+            if blank:
+                outputs.relight()
+
+        supervisor.command(check, act)
 
     def _rate(self, wanted: float | None) -> float:
         return device_rate(self._supervisor.link, wanted, self.profile.sample_rate)

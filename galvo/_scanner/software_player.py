@@ -20,6 +20,7 @@ class SoftwarePlayer:
         self._total = 0
         if job.plan.samples is not None:
             for self._total, (volts, dwell) in enumerate(job.plan.stops(), start=1):
+                outputs.check()
                 self._check(self._total - 1, volts, dwell)
         self.recording = Recording(keep=job.options.record, lag_samples=0, expected=self._total)
         self.duration = 0.0
@@ -33,7 +34,7 @@ class SoftwarePlayer:
                 self._check(index, volts, dwell)
             outputs.ramp_to(volts)
             outputs.settle()
-            measured = self._read_feedback()
+            measured = np.array([outputs.read_feedback()]) if link.capabilities.feedback else None
             lit = self._job.gated and dwell > 0
             if lit:
                 outputs.light()
@@ -42,12 +43,6 @@ class SoftwarePlayer:
             self.recording.add(np.array([volts]), np.array([lit]), measured)
             self.duration = link.clock.now() - started
             report((index + 1) / self._total if self._total else 0.0)
-
-    def _read_feedback(self) -> np.ndarray | None:
-        link = self._outputs.link
-        with link.lock:
-            self._outputs.check()
-            return np.array([link.driver.read_feedback()]) if link.capabilities.feedback else None
 
     def _check(self, index: int, volts: Pair, dwell: float) -> None:
         profile, what = self._outputs.profile, f"Point {index}"

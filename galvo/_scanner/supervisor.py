@@ -1,17 +1,22 @@
 """Lets one command run at a time, and makes the rig safe when one fails or is stopped."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
 from galvo._errors import InputError, LinkLostError, StoppedError
 from galvo._profile import Profile
 from galvo._scanner import exits
 from galvo._scanner.faults import Faults
+from galvo._scanner.keep_out import KeepOutZones
 from galvo._scanner.limits import fit_to_device
 from galvo._scanner.link import Link
-from galvo._scanner.outputs import LONGEST_SLEEP, Outputs
-from galvo_drivers.interface import Driver
+from galvo._scanner.outputs import Outputs
+from galvo_drivers.interface import Driver, Pair
+
+Checked = TypeVar("Checked")
+Result = TypeVar("Result")
 
 _PATIENCE = 2.0
 """Seconds to wait for a stopped command to return. One stuck in user code can do no more harm."""
@@ -20,62 +25,72 @@ _PATIENCE = 2.0
 class Supervisor:
     """One opening of a device, from `Driver.open` to `Driver.close`."""
 
-    def __init__(self, driver: Driver, profile: Profile) -> None:
-        self.link = Link(driver, assumed_volts=profile.park)
+    def __init__(
+        self, driver: Driver, profile: Profile, zones: KeepOutZones, assumed_volts: Pair
+    ) -> None:
+        self.link = Link(driver, assumed_volts)
         self.outputs = Outputs(self.link, profile)
+        self.zones = zones
         self.running_path = False
         self._turn = threading.Lock()
         self._owner: int | None = None
         self._making_safe = threading.RLock()
         self._stoppers: list[int] = []
+        self._stops = 0
         self._closing = False
 
     def open(self) -> None:
-        link = self.link
-        link.open()
+        link, outputs = self.link, self.outputs
         try:
-            self.outputs.darken()
-            self.outputs.profile = fit_to_device(self.outputs.profile, link.capabilities)
+            link.open()
+            outputs.darken()
+            outputs.profile = fit_to_device(outputs.profile, link.capabilities)
             link.read_output()
-            exits.close_at_exit(self.close)
+            exits.watch_over(self)
         except BaseException as error:
             # Nothing has moved, and nothing should: where the mirrors are is not known yet.
             faults = Faults()
-            faults.insist("turning the laser off", self.outputs.darken)
+            faults.insist("turning the laser off", outputs.darken)
             faults.insist("releasing the device", link.close)
-            faults.report(laser_on=False, during=error)
+            faults.report(laser_on=link.may_emit, during=error)
             raise
 
-    @contextmanager
-    def command(self) -> Iterator[None]:
-        """Take the scanner for one command, after any short one of another thread."""
-        while not self._turn.acquire(timeout=LONGEST_SLEEP):
-            if self.running_path or self._owner == threading.get_ident():
-                raise InputError("The scanner is busy with a path. Wait for it, or stop it first.")
-        try:
-            self._owner, self.outputs.stop_reason = threading.get_ident(), None
-            if self._closing:
-                raise InputError("The scanner is closed. Open it again to use it.")
-            if self._stoppers:
-                raise StoppedError("The scanner is being stopped.")
-            self.outputs.report_overrun()
-            if self.link.lost or (self.link.may_emit and not self.outputs.laser_wanted):
-                self._regain_control()
-            yield
-        finally:
-            self._owner, self.running_path = None, False
-            self._turn.release()
-            if self._closing and self.link.is_open:
-                self._make_safe()
+    def command(
+        self, check: Callable[[], Checked], act: Callable[[Checked], Result], *, path: bool = False
+    ) -> Result:
+        """Run `check`, which may refuse, then `act` on what it returned.
 
-    @contextmanager
-    def acting(self) -> Iterator[None]:
-        """The part of a command that follows its checks. Any exception ends dark and parked."""
+        A refusal changes nothing. Any other exception leaves the rig dark and parked.
+        This is no context manager, since Ctrl-C can land between entering one and its block.
+        """
+        me, stops = threading.get_ident(), self._stops
+        if self.running_path or self._owner == me:
+            raise InputError("The scanner is busy with a path. Wait for it, or stop it first.")
+        with self._turn:
+            try:
+                self._owner, self.running_path, self.outputs.stop_reason = me, path, None
+                self._require_not_stopped(stops)
+                if self._stoppers:
+                    raise StoppedError("The scanner is being stopped.")
+                if self.link.lost or (self.link.may_emit and not self.outputs.laser_wanted):
+                    self._regain_control()
+                return self._check_and_act(check, act)
+            finally:
+                self._owner, self.running_path = None, False
+                if self._closing:
+                    self._make_safe()
+
+    def wait(self, seconds: float) -> None:
+        """Sleep on the device's clock, beside whatever command is running."""
+        stops = self._stops
         try:
-            yield
-            self.outputs.check()
+            self._require_not_stopped(stops)
+            until = self.link.clock.now() + seconds
+            self.outputs.sleep_watching(until, lambda: self._require_not_stopped(stops))
+        except (InputError, StoppedError):
+            raise
         except BaseException as error:
-            self._make_safe(during=error)
+            self.stop(during=error)
             raise
 
     def laser_off(self) -> None:
@@ -87,24 +102,29 @@ class Supervisor:
         except BaseException as error:
             self.stop(during=error)
             raise
+        self.require_no_laser_left_on()
+
+    def require_no_laser_left_on(self) -> None:
+        """A released device cannot be switched, which must not pass for success."""
+        if not self.link.is_open:
+            Faults().report(laser_on=self.link.may_emit)
 
     def stop(self, *, during: BaseException | None = None) -> None:
         """End the present command from any thread, and leave the rig dark and parked."""
         me = threading.get_ident()
+        nested = self._owner == me or me in self._stoppers
         try:
             self._stoppers.append(me)
-            ending = "closed" if self._closing else "stopped"
-            self.outputs.stop_reason = f"The scanner was {ending}."
-            if self._owner == me:
-                # A callback or a signal handler: the command beneath it parks as it unwinds.
-                faults = Faults()
-                faults.insist("turning the laser off", self.outputs.darken)
-                faults.report(laser_on=self.link.may_emit, during=during)
+            self._stops += 1
+            self.outputs.stop_reason = self._why_stopped()
+            if nested:
+                # A callback or a signal handler: the call beneath it parks as it unwinds.
+                self.outputs.insist_on_dark(during=during)
                 return
             try:
                 self._make_safe(during=during)
             finally:
-                if self._turn.acquire(timeout=_PATIENCE):
+                if self._owner is not None and self._turn.acquire(timeout=_PATIENCE):
                     self._turn.release()
         finally:
             self._stoppers.remove(me)
@@ -114,12 +134,39 @@ class Supervisor:
         self._closing = True
         self.stop(during=during)
 
+    def _check_and_act(
+        self, check: Callable[[], Checked], act: Callable[[Checked], Result]
+    ) -> Result:
+        accepted = False
+        try:
+            checked = check()
+            accepted = True
+            result = act(checked)
+            self.outputs.check()
+        except BaseException as error:
+            if accepted or not isinstance(error, InputError | Warning):
+                self._make_safe(during=error)
+            raise
+        return result
+
+    def _require_not_stopped(self, stops_before: int) -> None:
+        if self._stops != stops_before:
+            raise StoppedError(self._why_stopped())
+        if self._closing:
+            raise InputError("The scanner is closed. Open it again to use it.")
+        self.outputs.report_overrun()
+
+    def _why_stopped(self) -> str:
+        return "The scanner was closed." if self._closing else "The scanner was stopped."
+
     def _make_safe(self, *, during: BaseException | None = None) -> None:
         link, outputs, faults = self.link, self.outputs, Faults()
         with self._making_safe:
             if not link.is_open:
                 return
             darkened = faults.insist("turning the laser off", outputs.darken)
+            if darkened:
+                faults.insist("counting the samples played", self._catch_up)
             faults.insist("stopping the waveform", link.end_playback)
             if link.lost or not darkened:
                 faults.insist("reading the position", link.read_output)
@@ -129,19 +176,32 @@ class Supervisor:
             if self._closing:
                 outputs.watchdog.disarm()
                 faults.insist("releasing the device", link.close)
-                exits.forget(self.close)
+                exits.forget(self)
             faults.report(laser_on=link.may_emit, during=during)
 
+    def _catch_up(self) -> None:
+        # A waveform that has failed raises the same fault again, which is being reported already.
+        with self.link.lock, suppress(Exception):
+            catch_up, self.link.catch_up = self.link.catch_up, None
+            if catch_up is not None:
+                catch_up()
+
     def _park(self) -> None:
-        self.outputs.ramp_to(self.outputs.profile.park, stoppable=False)
+        park = self.outputs.profile.park
+        if self.link.may_emit:
+            self.zones.check_move(self.link.likely_volts, park, "Parking")
+        self.outputs.ramp_to(park, stoppable=False)
         self.outputs.settle(stoppable=False)
 
     def _regain_control(self) -> None:
         """After a fault that could not be cleared up, see whether the device answers again."""
-        with self.acting():
+        try:
             self.outputs.darken()
             self.link.end_playback()
             self.link.read_output()
+        except BaseException as error:
+            self._make_safe(during=error)
+            raise
         if self.link.lost:
             raise LinkLostError(
                 "Since the last fault it is not known where the mirrors are, and this device "

@@ -1,0 +1,102 @@
+"""The checks, in the order in which each relies on the one before."""
+
+import warnings
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+
+from galvo._doctor.findings import Finding, failure
+from galvo._doctor.wiring import check_wiring
+from galvo._errors import DeviceError, InputError
+from galvo._profile import Profile, load_profile
+from galvo._profile.files import find_profile, read_text, unconfirmed_lines
+from galvo._profile.values import AXIS_NAMES
+from galvo._scanner import Scanner
+from galvo._scanner.calibrations import calibration_for
+from galvo._scanner.limits import within_range
+from galvo_calibration.arrays import show
+
+
+def examine(source: str, calibration: Path | None, *, beam_blocked: bool) -> Iterator[Finding]:
+    """The findings, each as soon as it is known."""
+    try:
+        profile = load_profile(source)
+    except InputError as error:
+        yield failure("profile", error)
+        return
+    yield Finding("ok", "profile", f"{profile.name}, backend {profile.backend}")
+    for number, line in unconfirmed_lines(read_text(find_profile(source))):
+        yield Finding("warning", "profile", f"line {number} is not confirmed: {line}")
+    if calibration is not None:
+        yield from _check_calibration(profile, calibration)
+    yield from map(_check_library, profile._settings.libraries)
+    try:
+        with Scanner.open(profile) as scanner:
+            yield from _check_device(scanner)
+            yield from _check_ranges(scanner, profile)
+            yield _check_clock(scanner)
+            yield from check_wiring(scanner, beam_blocked=beam_blocked)
+    except (DeviceError, InputError) as error:
+        yield failure("device", error)
+
+
+def _check_calibration(profile: Profile, path: Path) -> list[Finding]:
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        try:
+            calibration_for(profile, path)
+        except (InputError, OSError) as error:
+            return [failure("calibration", error)]
+    findings = [Finding("warning", "calibration", str(doubt.message)) for doubt in doubts]
+    return findings or [Finding("ok", "calibration", f"{path} names no other rig")]
+
+
+def _check_library(name: str) -> Finding:
+    try:
+        return Finding("ok", "library", f"{name} {metadata.version(name)}")
+    except metadata.PackageNotFoundError:
+        return Finding("FAILED", "library", f"{name} is missing; run: pip install {name}")
+
+
+def _check_device(scanner: Scanner) -> Iterator[Finding]:
+    device, volts = scanner.capabilities, scanner.volts
+    yield Finding("ok", "device", device.description or "open")
+    if device.gate:
+        yield Finding("ok", "laser", "the gate is off")
+    else:
+        yield Finding("warning", "laser", "there is no gate, so galvo cannot turn the laser off")
+    if volts is None:
+        yield Finding(
+            "warning",
+            "position",
+            "the device cannot report its output, so galvo takes it to be parked when it opens",
+        )
+    elif within_range(volts, scanner.profile):
+        yield Finding("ok", "position", f"the output is at {show(volts)} V")
+    else:
+        yield Finding("warning", "position", f"the output was at {show(volts)} V, past the limits")
+
+
+def _check_ranges(scanner: Scanner, asked: Profile) -> Iterator[Finding]:
+    for name, wanted, given in zip(AXIS_NAMES, asked.limits, scanner.profile.limits, strict=True):
+        span = f"{given.min_volts:g} to {given.max_volts:g} V"
+        if given == wanted:
+            yield Finding("ok", f"range {name}", span)
+        else:
+            yield Finding(
+                "warning",
+                f"range {name}",
+                f"the device gives only {span} of the profile's "
+                f"{wanted.min_volts:g} to {wanted.max_volts:g} V",
+            )
+
+
+def _check_clock(scanner: Scanner) -> Finding:
+    device, wanted = scanner.capabilities, scanner.profile.sample_rate
+    if device.clocked is None:
+        return Finding("ok", "clock", "none; lists of points run in software time")
+    if device.gate and not device.clocked.gate:
+        return Finding("warning", "clock", "the gate is not on it, so only points can be lit")
+    if wanted > (most := device.clocked.max_rate):
+        return Finding("warning", "clock", f"at most {most:g} S/s, not the profile's {wanted:g}")
+    return Finding("ok", "clock", f"{scanner._rate(None):.9g} S/s, of at most {most:.9g}")
