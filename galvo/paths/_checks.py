@@ -10,7 +10,7 @@ from galvo._errors import InputError, LimitError
 from galvo.paths._jumps import State
 from galvo.paths._pieces import BLOCK
 from galvo.paths._rig import Rig
-from galvo.paths._track import Strokes
+from galvo.paths._track import Strokes, locate
 from galvo_calibration.arrays import Floats, Ints, first_index
 
 MOST_SAMPLES = 2**32
@@ -60,29 +60,41 @@ def whole_samples(steps: Floats, name: str) -> Ints:
 
 def check_range(volts: Floats, rig: Rig, describe: Callable[[int], str]) -> None:
     """Refuse volts (n, 2) outside the limits; `describe` names a row."""
-    outside = ~((volts >= rig.low) & (volts <= rig.high))
-    if outside.any():
-        row, axis = first_index(outside)
-        raise LimitError(
-            f"{describe(row)} needs {volts[row, axis]:.6g} V on axis {'ab'[axis]}, outside its "
-            f"limits of {rig.low[axis]:g} to {rig.high[axis]:g} V."
-        )
+    # Column by column, since NumPy is slow along a short last axis.
+    for axis, (values, low, high) in enumerate(zip(volts.T, rig.low, rig.high, strict=True)):
+        if not low <= values.min() <= values.max() <= high:
+            row = int(np.argmin((values >= low) & (values <= high)))
+            raise LimitError(
+                f"{describe(row)} needs {values[row]:.9g} V on axis {'ab'[axis]}, outside its "
+                f"limits of {low:g} to {high:g} V."
+            )
 
 
-def check_motion(volts: Floats, rig: Rig, stroke: Ints | None = None) -> None:
-    """Raise `Excess` if neighbouring samples (of one stroke) are too fast for an axis."""
-    for axis, name in enumerate("ab"):
-        differences = volts[:, axis]
-        for order, limit, unit in ((1, rig.max_step, "V/s"), (2, rig.max_bend, "V/s²")):
-            differences = np.diff(differences)
-            within = True if stroke is None else stroke[order:] == stroke[:-order]
-            peak = np.abs(differences).max(initial=0, where=within)
-            if peak > limit[axis] * _TOLERANCE:
-                scale = rig.rate**order
-                raise Excess(
-                    f"axis {name} would reach {peak * scale:.4g} {unit}, and its limit is "
-                    f"{limit[axis] * scale:.4g} {unit}"
-                )
+def check_motion(volts: Floats, rig: Rig, breaks: Ints | None = None) -> None:
+    """Raise `Excess` if samples are too fast for an axis. `breaks` are rows that follow a jump."""
+    steps = np.diff(np.ascontiguousarray(volts.T))
+    bends = np.diff(steps)
+    if breaks is not None:
+        steps[:, breaks - 1] = 0
+        across = np.append(breaks - 2, breaks - 1)
+        bends[:, across[(across >= 0) & (across < bends.shape[1])]] = 0
+    for changes, limits, scale, unit in (
+        (steps, rig.max_step, rig.rate, "V/s"),
+        (bends, rig.max_bend, rig.rate**2, "V/s²"),
+    ):
+        peaks = np.abs(changes).max(axis=1, initial=0)
+        axis = int(np.argmax(peaks / limits))
+        if peaks[axis] > limits[axis] * _TOLERANCE:
+            raise Excess(
+                f"axis {'ab'[axis]} would reach {peaks[axis] * scale:.4g} {unit}, and its limit "
+                f"is {limits[axis] * scale:.4g} {unit}"
+            )
+
+
+def check_velocity(steps: Floats, rig: Rig) -> None:
+    """Raise `Excess` if any of `steps` (n, 2), in volts per sample, is too fast."""
+    fastest = np.abs(steps).max(axis=0)
+    check_motion(np.array([0 * fastest, fastest]), rig)
 
 
 def check_room(ends: State, steady: int, rig: Rig) -> None:
@@ -101,25 +113,22 @@ def check_room(ends: State, steady: int, rig: Rig) -> None:
 
 def check_strokes(strokes: Strokes, rig: Rig, name: str) -> None:
     """Check every sample of the strokes, and the room for their run-ups."""
-    _check_ends(strokes, rig)
+    check_ends(strokes, rig)
     starts = np.append(0, np.cumsum(strokes.counts))
     for at in range(0, starts[-1], BLOCK):
-        index = np.arange(max(at - 2, 0), min(at + BLOCK, starts[-1]))
-        stroke = np.searchsorted(starts, index, side="right") - 1
-        volts = strokes.volts(stroke, index - starts[stroke])
+        stroke, sample = locate(starts, max(at - 2, 0), min(at + BLOCK, starts[-1]))
+        volts = strokes.volts(stroke, sample)
         check_range(volts, rig, lambda _: f"The {name}")
-        check_motion(volts, rig, stroke)
+        check_motion(volts, rig, np.flatnonzero(sample[1:] == 0) + 1)
     if strokes.period is not None:
         seam = np.arange(-2, 2) % strokes.period
         check_motion(strokes.volts(0 * seam, seam), rig)
 
 
-def _check_ends(strokes: Strokes, rig: Rig) -> None:
-    """Quick, so it goes first."""
-    for state in strokes.ends:
-        fastest = np.abs(state.velocity).max(axis=0)
-        check_motion(np.array([0 * fastest, fastest]), rig)
+def check_ends(strokes: Strokes, rig: Rig) -> None:
+    """Check the speed and the room at both ends, which is all for strokes straight in volts."""
     first, last = strokes.ends
+    check_velocity(np.vstack([first.velocity, last.velocity]), rig)
     check_room(first.reversed(), rig.lead(strokes.moving), rig)
     check_room(last, rig.lag, rig)
 

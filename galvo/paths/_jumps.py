@@ -75,8 +75,9 @@ def _least_steps(
         for sign in (1, -1):
             ends = sign * first, sign * last
             short = _farthest(steps, *ends, top, bend) < sign * distance
-            needed = np.where(short, _time_to_cover(sign * distance, *ends, top, bend), 0)
-            steps = np.maximum(steps, np.ceil(needed.max(axis=1, keepdims=True)))
+            if short.any():
+                needed = np.where(short, _time_to_cover(sign * distance, *ends, top, bend), 0)
+                steps = np.maximum(steps, np.ceil(needed.max(axis=1, keepdims=True)))
         if np.array_equal(steps, before):
             break
     return steps

@@ -15,6 +15,7 @@ BLOCK = 16384
 """Samples to work on at a time: few enough to stay in the processor's cache."""
 LONGEST_KEPT_LAP = 4 * BLOCK
 NO_TARGET = -1
+_HUGE_PAGE = 2**21
 
 
 class Piece(ABC):
@@ -51,9 +52,8 @@ class Piece(ABC):
         )
 
     def render(self, start: int, stop: int) -> tuple[Floats, Mask]:
-        volts, gate = np.empty((stop - start, 2)), np.empty(stop - start, dtype=bool)
-        for at in range(0, stop - start, 4 * BLOCK):
-            self.fill(start + at, volts[at : at + 4 * BLOCK], gate[at : at + 4 * BLOCK])
+        volts, gate = _allocate(stop - start)
+        self.fill(start, volts, gate)
         return volts, gate
 
     def blocks(self, start: int, stop: int, size: int = BLOCK) -> Iterator[tuple[Floats, Mask]]:
@@ -143,14 +143,20 @@ class Periodic(Piece):
         if self.period > LONGEST_KEPT_LAP:
             for lap, offset, span in _laps(start, len(gate), self.period):
                 self.source.fill(offset, volts[span], gate[span])
-                _as_complex(volts[span])[:] += lap * self.drift
+                as_complex(volts[span])[:] += lap * self.drift
             return
-        kept_volts, kept_gate = self._kept
-        drift = self.drift * (len(kept_gate) // self.period)
-        for lap, offset, span in _laps(start, len(gate), len(kept_gate)):
-            kept = slice(offset, offset + span.stop - span.start)
-            np.add(kept_volts[kept], lap * drift, out=_as_complex(volts[span]))
-            gate[span] = kept_gate[kept]
+        lap_volts, lap_gate = self._lap
+        done = 0
+        # The rest of one lap, then all whole laps in one pass, then the start of another.
+        while done < len(gate):
+            lap, offset = divmod(start + done, self.period)
+            width = min(self.period - offset, len(gate) - done)
+            laps = (len(gate) - done) // width if width == self.period else 1
+            span, part = slice(done, done + laps * width), slice(offset, offset + width)
+            drifts = self.drift * np.arange(lap, lap + laps)[:, None]
+            np.add(lap_volts[part], drifts, out=as_complex(volts[span]).reshape(laps, width))
+            gate[span].reshape(laps, width)[:] = lap_gate[part]
+            done = span.stop
 
     def label(self, start: int, count: int) -> Ints:
         if self.period <= count:
@@ -166,17 +172,25 @@ class Periodic(Piece):
         return self if self.drift else self.source.abridged()
 
     @cached_property
-    def _kept(self) -> tuple[np.ndarray, Mask]:
-        """Enough whole laps that copying them outweighs the cost of a call."""
-        laps = min(BLOCK // 2, self.length) // self.period + 1
+    def _lap(self) -> tuple[np.ndarray, Mask]:
         volts, gate = self.source.render(0, self.period)
-        drifted = _as_complex(volts) + self.drift * np.arange(laps)[:, None]
-        return drifted.ravel(), np.tile(gate, laps)
+        return as_complex(volts), gate
 
 
 def way_out(piece: Piece, end: Floats | None, rig: Rig) -> Rest:
     """Where to rest after `piece`: at `end`, or else as soon as the mirrors can stop."""
     return Rest(piece.exit.stopping_point(rig) if end is None else end)
+
+
+def _allocate(count: int) -> tuple[Floats, Mask]:
+    """Room for the volts and the gate of `count` samples."""
+    size = 16 * count
+    if size < 4 * _HUGE_PAGE:
+        return np.empty((count, 2)), np.empty(count, dtype=bool)
+    # Most of a big raster's time goes to page faults, and whole huge pages save a quarter of it.
+    memory = np.empty(size + count + 2 * _HUGE_PAGE, dtype=np.uint8)
+    memory = memory[-memory.ctypes.data % _HUGE_PAGE :]
+    return memory[:size].view(np.float64).reshape(-1, 2), memory[size : size + count].view(bool)
 
 
 def _laps(start: int, count: int, period: int) -> Iterator[tuple[int, int, slice]]:
@@ -188,9 +202,12 @@ def _laps(start: int, count: int, period: int) -> Iterator[tuple[int, int, slice
         done = span.stop
 
 
-def _as_complex(volts: Floats) -> np.ndarray:
-    """A view of (n, 2) as n complex numbers, to which NumPy adds a pair many times faster."""
-    return volts.view(np.complex128)[:, 0]
+def as_complex(volts: Floats) -> np.ndarray:
+    """Rows (n, 2) as n complex numbers, which NumPy picks and adds to many times faster.
+
+    It is a view if `volts` is contiguous.
+    """
+    return np.ascontiguousarray(volts).view(np.complex128)[:, 0]
 
 
 def _renumber(labels: Ints, first: Ints | int) -> Ints:

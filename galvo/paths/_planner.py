@@ -2,12 +2,12 @@
 
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from galvo._errors import InputError
 from galvo._profile import Profile, load_profile
+from galvo._scanner.calibrations import AnyCalibration, CalibrationSource, calibration_for
 from galvo.paths._checks import check_range
 from galvo.paths._inputs import as_not_negative, as_position, as_positive
 from galvo.paths._path import Joined, Node, Path, Repeated, Stream, leaves, parts_of
@@ -15,10 +15,7 @@ from galvo.paths._pieces import Chain, Piece, Rest, way_out
 from galvo.paths._plan import Plan
 from galvo.paths._rig import Rig
 from galvo.paths._shapes.base import Shape
-from galvo_calibration.arrays import Floats, show
-
-if TYPE_CHECKING:
-    from galvo._calibration import Calibration, PlaneCalibration
+from galvo_calibration.arrays import Floats
 
 # "For ever" is this many samples, which last for centuries at any rate a card can reach.
 _FOREVER = 2**60
@@ -27,36 +24,48 @@ _FOREVER = 2**60
 def plan(
     path: Path,
     profile: Profile | str | os.PathLike[str],
-    calibration: "Calibration | PlaneCalibration | str | os.PathLike[str] | None" = None,
+    calibration: CalibrationSource = None,
     *,
     rate: float | None = None,
     start: ArrayLike | None = None,
     end: ArrayLike | None = None,
     lag: float | None = None,
-    settling: float | None = None,
 ) -> Plan:
     """Plan `path` within the limits of `profile`. No device is needed.
 
     The plan begins at rest at the volts `start` (the park position by default). It ends at rest
-    at `end`, or by default just past the path. `rate`, `lag` and `settling` replace the profile's.
+    at `end`, or by default just past the path. `rate` and `lag` replace the profile's.
 
     Raises `TooFastError`, with the fastest speed that works, or another `LimitError` or an
     `UnreachableError`. Only a stream is left to be checked later, as its blocks arrive.
     """
+    profile = load_profile(profile)
+    calibration = calibration_for(profile, calibration)
+    return plan_for_rig(path, profile, calibration, rate=rate, start=start, end=end, lag=lag)
+
+
+def plan_for_rig(
+    path: Path,
+    profile: Profile,
+    calibration: "AnyCalibration | None",
+    *,
+    rate: float | None,
+    start: ArrayLike | None,
+    end: ArrayLike | None,
+    lag: float | None,
+) -> Plan:
+    """As `plan`, for a calibration that has been joined to the profile already."""
     if not isinstance(path, Path):
         raise InputError(
             f"Expected a path, not a {type(path).__name__}. Make one with galvo.paths.points, "
             "polyline, samples or another shape."
         )
-    profile = load_profile(profile)
     if lag is not None:
         profile = replace(profile, lag=as_not_negative(lag, "lag"))
-    if settling is not None:
-        profile = replace(profile, settling=as_not_negative(settling, "settling"))
     rate = profile.sample_rate if rate is None else as_positive(rate, "rate")
     if max(profile.lag, profile.settling) * rate > 2**32:
         raise InputError("The lag or the settling time has too many samples; both are in seconds.")
-    rig = Rig(profile=profile, calibration=_with_volts(calibration, profile), rate=rate)
+    rig = Rig(profile=profile, calibration=calibration, rate=rate)
     first = _resting_place(profile.park if start is None else start, "start", rig)
     last = None if end is None else _resting_place(end, "end", rig)
 
@@ -69,23 +78,6 @@ def plan(
     return Plan(path, _chain(pieces, rig), rig, stream, last)
 
 
-def _with_volts(
-    calibration: "Calibration | PlaneCalibration | str | os.PathLike[str] | None", profile: Profile
-) -> "Calibration | PlaneCalibration | None":
-    if calibration is None:
-        return None
-    # Imported here, because paths in volts need none of the fitting code.
-    from galvo._calibration import Calibration, PlaneCalibration, load_calibration
-
-    if isinstance(calibration, str | os.PathLike):
-        calibration = load_calibration(calibration)
-    if not isinstance(calibration, Calibration | PlaneCalibration):
-        raise InputError(f"Expected a calibration or its file, not a {type(calibration).__name__}.")
-    if isinstance(calibration, Calibration) and not calibration.has_volts:
-        return calibration.with_gain(profile.gain, profile.zero_angle)
-    return calibration
-
-
 def _resting_place(volts: ArrayLike, name: str, rig: Rig) -> Floats:
     position = as_position(volts, name, volts=True)
     check_range(position[None], rig, lambda _: f"The {name} of the plan")
@@ -96,18 +88,12 @@ def _build_shapes(node: Node, rig: Rig) -> dict[Node, Piece]:
     """Each shape once, however often it is used."""
     shapes = dict.fromkeys(leaf for leaf in leaves(node) if isinstance(leaf, Shape))
     for shape in shapes:
-        _check_outline(shape, rig)
+        check_range(shape.to_volts(shape.outline(), rig), rig, shape.describe)
     built: dict[Node, Piece] = {shape: shape.build(rig) for shape in shapes}
     for shape in shapes:
         if not shape.volts and rig.warn_if_uncovered(shape.outline(), shape.name):
             break
     return built
-
-
-def _check_outline(shape: Shape, rig: Rig) -> None:
-    outline = shape.outline()
-    volts = shape.to_volts(outline, rig)
-    check_range(volts, rig, lambda row: f"At {show(outline[row])} the {shape.name}")
 
 
 def _assemble(node: Node, built: dict[Node, Piece], rig: Rig) -> Piece:

@@ -53,6 +53,11 @@ class Rig:
     def lag(self) -> int:
         return round(self.profile.lag * self.rate)
 
+    @property
+    def lag_remainder(self) -> float:
+        """The fraction of a sample that a gate delayed by whole samples cannot make up for."""
+        return self.profile.lag * self.rate - self.lag
+
     def lead(self, moving: bool) -> int:
         """For how many samples the command is steady before a stroke, so the mirrors are too."""
         wait = self.profile.settling

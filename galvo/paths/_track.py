@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from galvo.paths._jumps import Jumps, State
-from galvo.paths._pieces import LONGEST_KEPT_LAP, NO_TARGET, Piece
+from galvo.paths._pieces import BLOCK, LONGEST_KEPT_LAP, NO_TARGET, Piece, as_complex
 from galvo.paths._rig import Rig
 from galvo_calibration.arrays import Floats, Ints, Mask
 
@@ -77,6 +77,10 @@ class Track(Piece):
         self.entry, self.exit = entries.take(0), exits.take(-1)
 
     def fill(self, start: int, volts: Floats, gate: Mask) -> None:
+        for at in range(0, len(gate), BLOCK):
+            self._fill_block(start + at, volts[at : at + BLOCK], gate[at : at + BLOCK])
+
+    def _fill_block(self, start: int, volts: Floats, gate: Mask) -> None:
         strokes, lag = self._strokes, self._rig.lag
         stroke, sample, count = self._locate(start, len(gate))
         first, last = strokes.ends
@@ -86,14 +90,15 @@ class Track(Piece):
         if len(at) == len(gate):
             volts[:] = strokes.volts(stroke, sample)
         else:
+            rows = as_complex(volts)
             if len(at):
-                volts[at] = strokes.volts(stroke[at], sample[at])
-            at = np.flatnonzero(sample < 0)
-            volts[at] = _coast(first, stroke[at], sample[at])
-            at = np.flatnonzero((past >= 0) & (past < lag))
-            volts[at] = _coast(last, stroke[at], past[at] + 1)
-            at = np.flatnonzero(past >= lag)
-            volts[at] = self._jumps.volts(stroke[at], past[at] - lag)
+                rows[at] = as_complex(strokes.volts(stroke[at], sample[at]))
+            if len(at := np.flatnonzero(sample < 0)):
+                rows[at] = _coast(first, stroke[at], sample[at])
+            if len(at := np.flatnonzero((past >= 0) & (past < lag))):
+                rows[at] = _coast(last, stroke[at], past[at] + 1)
+            if len(at := np.flatnonzero(past >= lag)):
+                rows[at] = as_complex(self._jumps.volts(stroke[at], past[at] - lag))
 
         gate[:] = (sample >= lag) & (past < lag)
         if strokes.lit is not None:
@@ -120,12 +125,18 @@ class Track(Piece):
 
     def _locate(self, start: int, count: int) -> tuple[Ints, Ints, Ints]:
         """For each sample: its stroke, its place in that stroke, and the stroke's size."""
-        first, last = np.searchsorted(self.starts, [start, start + count - 1], side="right") - 1
-        sizes = np.diff(np.clip(self.starts[first : last + 2], start, start + count))
-        stroke = np.repeat(np.arange(first, last + 1), sizes)
-        sample = np.arange(start, start + count) - self.starts[stroke] - self._lead
-        return stroke, sample, self._strokes.counts[stroke]
+        stroke, sample = locate(self.starts, start, start + count)
+        return stroke, sample - self._lead, self._strokes.counts[stroke]
 
 
-def _coast(states: State, index: Ints, samples: Ints) -> Floats:
-    return states.position[index] + states.velocity[index] * samples[:, None]
+def locate(starts: Ints, start: int, stop: int) -> tuple[Ints, Ints]:
+    """For the samples from `start` up to `stop`: the slot that each is in, and its place there."""
+    first, last = np.searchsorted(starts, [start, stop - 1], side="right") - 1
+    sizes = np.diff(np.clip(starts[first : last + 2], start, stop))
+    slot = np.repeat(np.arange(first, last + 1), sizes)
+    return slot, np.arange(start, stop) - starts[slot]
+
+
+def _coast(states: State, index: Ints, samples: Ints) -> np.ndarray:
+    position, velocity = (as_complex(values.take(index, axis=0)) for values in states)
+    return position + velocity * samples

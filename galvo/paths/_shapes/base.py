@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from galvo._errors import LimitError
 from galvo.paths._checks import (
     Excess,
@@ -18,7 +20,7 @@ from galvo.paths._checks import (
 from galvo.paths._pieces import Piece
 from galvo.paths._rig import Rig
 from galvo.paths._track import Strokes, Track
-from galvo_calibration.arrays import Floats
+from galvo_calibration.arrays import Floats, show
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +42,10 @@ class Shape(ABC):
     @abstractmethod
     def build(self, rig: Rig) -> Piece:
         """Its samples, checked against the limits."""
+
+    def describe(self, row: int) -> str:
+        """A row of `outline`, as a message starts with it."""
+        return f"At {show(self.outline()[row])} the {self.name}"
 
     def to_volts(self, positions: Floats, rig: Rig) -> Floats:
         return rig.to_volts(positions, self.name, volts=self.volts)
@@ -106,3 +112,11 @@ class Drawn(Shape):
 
     def _unit(self, rig: Rig) -> str:
         return "V" if self.volts else getattr(rig.calibration, "unit", "m")
+
+
+def on_plane(center: Floats, axes: Floats, along: Floats, across: Floats) -> Floats:
+    """Positions, as rows, at `along` times the first of `axes` and `across` times the second."""
+    positions = np.empty((len(along), len(center)))
+    for column, middle, x, y in zip(positions.T, center, *axes, strict=True):
+        np.add(x * along + y * across, middle, out=column)
+    return positions

@@ -13,7 +13,7 @@ from galvo.paths import _inputs
 from galvo.paths._checks import Excess, whole_samples
 from galvo.paths._path import Path
 from galvo.paths._rig import Rig
-from galvo.paths._shapes.base import Drawn
+from galvo.paths._shapes.base import Drawn, on_plane
 from galvo.paths._track import Strokes
 from galvo_calibration.arrays import Floats, Ints
 
@@ -137,10 +137,10 @@ class Curve(Drawn):
 
     @abstractmethod
     def trace(self, fraction: Floats) -> Floats:
-        """Coordinates (n, 2) along `axes`, at fractions of its duration."""
+        """Coordinates (2, n) along `axes`, at fractions of its duration."""
 
     def outline(self) -> Floats:
-        return self.center + self.trace(np.linspace(0, 1, 1021)) @ self.axes
+        return on_plane(self.center, self.axes, *self.trace(np.linspace(0, 1, 1021)))
 
     def strokes(self, rig: Rig, speed: float) -> Strokes:
         counts = whole_samples(np.array([self.length * rig.rate / speed]), self.name)
@@ -152,7 +152,7 @@ class Curve(Drawn):
             )
 
         def volts(_: Ints, sample: Ints) -> Floats:
-            return self.to_volts(self.center + self.trace(sample / steps) @ self.axes, rig)
+            return self.to_volts(on_plane(self.center, self.axes, *self.trace(sample / steps)), rig)
 
         return Strokes(
             counts=counts,
@@ -187,7 +187,7 @@ class Spiral(Curve):
         # Newton's method, always as often, so that a sample does not depend on its neighbours.
         for _ in range(5):
             angle -= (_spiral_length(angle) - length) / np.sqrt(1 + angle**2)
-        return angle[:, None] * _on_unit_circle(angle - self.first_angle)
+        return angle * _on_unit_circle(angle - self.first_angle)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -197,11 +197,11 @@ class Lissajous(Curve):
     phases: Floats
 
     def trace(self, fraction: Floats) -> Floats:
-        return np.sin(math.tau * fraction[:, None] * self.cycles + self.phases)
+        return np.sin(math.tau * fraction * self.cycles[:, None] + self.phases[:, None])
 
 
 def _on_unit_circle(angle: Floats) -> Floats:
-    return np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.array([np.cos(angle), np.sin(angle)])
 
 
 def _spiral_length(angle: Floats) -> Floats:

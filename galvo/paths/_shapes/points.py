@@ -12,7 +12,7 @@ from galvo.paths._pieces import Piece
 from galvo.paths._rig import Rig
 from galvo.paths._shapes.base import Shape
 from galvo.paths._track import Strokes, Track
-from galvo_calibration.arrays import Floats, as_floats, first_index, name_item
+from galvo_calibration.arrays import Floats, as_floats, first_index, name_item, show
 
 
 def points(targets: ArrayLike, *, dwell: ArrayLike, volts: bool = False) -> Path:
@@ -51,6 +51,10 @@ class Points(Shape):
 
     def outline(self) -> Floats:
         return self.positions
+
+    def describe(self, row: int) -> str:
+        index = tuple(int(i) for i in np.unravel_index(row, self.layout))
+        return f"The point {name_item('targets', index)} at {show(self.positions[row])}"
 
     def build(self, rig: Rig) -> Piece:
         if self.dwells.max() > 2**53 / rig.rate / len(self.dwells):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from galvo._errors import InputError
-from galvo.paths._checks import whole_samples
+from galvo.paths._checks import check_velocity, whole_samples
 from galvo.paths._inputs import as_positive, as_rows
 from galvo.paths._path import Path
 from galvo.paths._rig import Rig
@@ -67,7 +67,8 @@ class Polyline(Drawn):
         gentle = self._gentle(sides / lengths[:, None], lengths, rig, speed / rig.rate)
         breaks = np.concatenate([[0], np.flatnonzero(~gentle[1:]) + 1, [len(sides)]])
         begin, end = along[breaks[:-1]], along[breaks[1:]]
-        counts = whole_samples((end - begin) * rig.rate / speed, self.name)
+        steps = (end - begin) * rig.rate / speed
+        counts = whole_samples(steps, self.name)
 
         def locate(stroke: Ints, sample: Ints) -> tuple[Ints, Floats]:
             fraction = sample / (counts[stroke] - 1)
@@ -81,13 +82,16 @@ class Polyline(Drawn):
             positions = self.vertices.take(edge, axis=0)
             return self.to_volts(positions + sides.take(edge, axis=0) * fraction[:, None], rig)
 
-        return Strokes(
+        strokes = Strokes(
             counts=counts,
             volts=volts,
             target=lambda stroke, sample: self.edges[locate(stroke, sample)[0]],
             targets=self.edges_given,
             period=int(counts[0]) - 1 if gentle.all() else None,
         )
+        # Whole samples slow a short stroke down, which must not pass off a speed that is too high.
+        check_velocity(strokes.ends[0].velocity * ((counts - 1) / steps)[:, None], rig)
+        return strokes
 
     def _gentle(self, directions: Floats, lengths: Floats, rig: Rig, step: float) -> Mask:
         """Whether the beam can stay on from the edge before each edge into that edge."""

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from galvo._errors import InputError
 from galvo.paths import _inputs
-from galvo.paths._checks import Excess, check_strokes, whole_samples
+from galvo.paths._checks import Excess, check_ends, whole_samples
 from galvo.paths._path import Path
 from galvo.paths._pieces import Periodic, Piece
 from galvo.paths._rig import Rig
-from galvo.paths._shapes.base import Drawn
+from galvo.paths._shapes.base import Drawn, on_plane
 from galvo.paths._track import Strokes, Track
 from galvo_calibration.arrays import Floats, Ints
 
@@ -75,10 +75,9 @@ class Raster(Drawn):
         return self.rows, self.columns
 
     def outline(self) -> Floats:
-        columns, rows = np.meshgrid(
-            np.linspace(0, self.columns - 1, 17), np.linspace(0, self.rows - 1, 17)
-        )
-        return self._position(columns.ravel(), rows.ravel())
+        fractions = np.linspace(0, 1, 2 if self.volts else 17)
+        columns, rows = np.repeat(fractions, len(fractions)), np.tile(fractions, len(fractions))
+        return self._position(columns * (self.columns - 1), rows * (self.rows - 1))
 
     def strokes(self, rig: Rig, speed: float) -> Strokes:
         return self._lines(np.arange(self.rows), rig, speed)
@@ -90,7 +89,7 @@ class Raster(Drawn):
         # the rest, and one pair is all that has to be computed.
         last = self.rows - 1
         outer = self._lines(np.array([0, 1, last - 1, last]), rig, speed)
-        check_strokes(outer, rig, self.name)
+        check_ends(outer, rig)
         first = Track(self._lines(np.arange(3), rig, speed), rig)
         period = int(first.starts[2])
         return Periodic(
@@ -116,13 +115,15 @@ class Raster(Drawn):
         if count < self.columns:
             raise Excess(f"at {rig.rate:g} samples/s a pixel would get less than one sample")
 
-        def from_left(stroke: Ints, sample: Ints) -> Ints:
+        def from_left(stroke: Ints, sample: np.ndarray) -> np.ndarray:
             if not self.two_way:
                 return sample
             return np.where(rows[stroke] & 1, count - 1 - sample, sample)
 
         def volts(stroke: Ints, sample: Ints) -> Floats:
-            column = (from_left(stroke, sample) + 0.5) * (self.columns / count) - 0.5
+            # The command runs ahead by what is left of the lag, or every other line would shift.
+            place = from_left(stroke, sample + rig.lag_remainder)
+            column = (place + 0.5) * (self.columns / count) - 0.5
             return self.to_volts(self._position(column, rows[stroke]), rig)
 
         def pixel(stroke: Ints, sample: Ints) -> Ints:
@@ -138,6 +139,5 @@ class Raster(Drawn):
 
     def _position(self, column: Floats, row: Floats | Ints) -> Floats:
         across = row / (self.rows - 1) - 0.5 if self.rows > 1 else np.zeros(len(row))
-        return (
-            self.center + np.column_stack([column / (self.columns - 1) - 0.5, across]) @ self.axes
-        )
+        along = column / (self.columns - 1) - 0.5
+        return on_plane(self.center, self.axes, along, across)
