@@ -84,7 +84,7 @@ class Rig:
             f"The {name} leaves the calibrated region, at {show(positions[np.argmin(covered)])} "
             "for one. Expect a larger error there, or measure more spots.",
             ExtrapolationWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
         return True
 

@@ -132,7 +132,7 @@ class Track(Piece):
 def locate(starts: Ints, start: int, stop: int) -> tuple[Ints, Ints]:
     """For the samples from `start` up to `stop`: the slot that each is in, and its place there."""
     first, last = np.searchsorted(starts, [start, stop - 1], side="right") - 1
-    sizes = np.diff(np.clip(starts[first : last + 2], start, stop))
+    sizes: Ints = np.diff(starts[first : last + 2].clip(start, stop))
     slot = np.repeat(np.arange(first, last + 1), sizes)
     return slot, np.arange(start, stop) - starts[slot]
 

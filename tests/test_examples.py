@@ -1,0 +1,51 @@
+"""The scripts in examples/ run as they are, and put the light where they say."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from galvo.testing import assert_no_stray_light, assert_visited
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+
+def test_every_example_has_a_test():
+    assert all(f"test_{script.stem}" in globals() for script in EXAMPLES.glob("*.py"))
+
+
+def test_target_list(run, capsys):
+    names = run("target_list.py")
+    assert_visited(names["scanner"], names["targets"], within=1e-4)
+    assert_no_stray_light(names["scanner"], names["targets"], within=1e-4)
+    assert capsys.readouterr().out.count("the mirrors were at") == 4
+
+
+def test_drawing(run, tmp_path):
+    names = run("drawing.py")
+    simulator, center, axes = (
+        names["scanner"].simulator,
+        names["center"],
+        (names["right"], names["up"]),
+    )
+    lit = simulator.record.position[simulator.record.gate]
+    spots = (simulator.optics.spots(lit, center, np.cross(*axes)) - center) @ np.transpose(axes)
+    on_square = np.abs(np.abs(spots).max(axis=1) - 0.15) < 3e-4
+    on_circle = np.abs(np.hypot(*spots.T) - 0.1) < 3e-4
+    assert (on_square | on_circle).all()
+    assert on_square.sum() / on_circle.sum() == pytest.approx(1.2 / (0.2 * np.pi), rel=0.01)
+    assert (tmp_path / "drawing.png").is_file()
+
+
+def test_tracking(run):
+    names = run("tracking.py")
+    assert len(names["misses"]) == 500
+    assert max(names["misses"]) < 1e-4
+    assert not names["scanner"].simulator.is_emitting
