@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from nidaqmx.constants import AcquisitionType
+from nidaqmx.stream_readers import AnalogMultiChannelReader
 from nidaqmx.stream_writers import AnalogMultiChannelWriter
+from numpy.typing import NDArray
 
 from ..errors import DeviceError, DeviceUnavailableError, LinkLostError
 from ..interface import Capabilities, Driver, Pair, Playback, PlaybackRequest
@@ -72,7 +74,7 @@ class NiDriver(Driver):
                     internal = output.replace("/", "/_") + "_vs_aognd"
                     task.ai_channels.add_ai_voltage_chan(internal, min_val=low, max_val=high)
                 # Noise can put a reading just past the end of the range, where no output can be.
-                a, b = np.clip(task.read(timeout=self._settings.timeout_s), low, high).tolist()
+                a, b = np.clip(self._read_pair(task), low, high).tolist()
             return a, b
 
         return optional(session, measure)
@@ -86,7 +88,7 @@ class NiDriver(Driver):
         # The task lasts for one reading, so the inputs are free for the lab's own detectors.
         with session.advised(), session.probe() as task:
             session.add_feedback(task, self._card.input_span)
-            signals = task.read(timeout=self._settings.timeout_s)
+            signals = self._read_pair(task)
         a, b = np.multiply(signals, self._settings.feedback_scale).tolist()
         return a, b
 
@@ -107,6 +109,7 @@ class NiDriver(Driver):
         try:
             playback.configure()
         except BaseException:
+            self._playback = None
             with suppress(DeviceError):
                 playback.close()
             raise
@@ -121,6 +124,11 @@ class NiDriver(Driver):
         writer = AnalogMultiChannelWriter(task.out_stream, auto_start=False)
         writer.verify_array_shape = False
         self._writer = writer
+
+    def _read_pair(self, task: Any) -> NDArray[np.float64]:
+        pair = np.empty(2)
+        AnalogMultiChannelReader(task.in_stream).read_one_sample(pair, self._settings.timeout_s)
+        return pair
 
     def _require_idle(self) -> None:
         if self._playback is not None and not self._playback.closed:

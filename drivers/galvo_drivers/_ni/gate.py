@@ -1,8 +1,6 @@
 """The laser gate: one digital line, written on demand or on the output's clock."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,14 +9,6 @@ from nidaqmx.stream_writers import DigitalSingleChannelWriter
 from numpy.typing import NDArray
 
 from .session import Session
-
-
-@contextmanager
-def stopping_early() -> Iterator[None]:
-    """NI-DAQmx warns when a finite task is cut short, which is just what we mean to do."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", errors.DaqWarning)
-        yield
 
 
 class Gate:
@@ -61,7 +51,7 @@ class Gate:
     def _on_demand(self) -> Any:
         self.clocked_task = None
         # Clearing a task repeats the error that stopped it, and that must not keep the laser on.
-        with suppress(errors.DaqError), stopping_early():
+        with suppress(errors.DaqError):
             self._session.release("gate")
         task = self._session.new_task("gate")
         self._session.add_gate(task)

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ..errors import DeviceError, UnderflowError
 from ..interface import Clock, Pair, Playback, PlaybackRequest
 from .card import Card, optional
-from .gate import Gate, stopping_early
-from .session import Session
+from .gate import Gate
+from .session import Session, ending_early
 from .settings import device_of
 
 _BLOCK = 131_072
@@ -47,6 +47,8 @@ class NiPlayback(Playback):
         self._input: Any = None
         self._written = self._played = self._read = 0
         self._started_at: float | None = None
+        self._served_at = clock.now()
+        self._longest_neglect = 0.0
         self._in_flight: deque[tuple[int, NDArray[np.float64]]] = deque()
         self._left_at: Pair | None = None
 
@@ -105,7 +107,7 @@ class NiPlayback(Playback):
             self._output.start()
 
     def played(self) -> int:
-        if self._started_at is None or self.closed:
+        if self._started_at is None or self._output is None:
             return self._played
         samples = self._request.samples
         with self._advised():
@@ -134,29 +136,31 @@ class NiPlayback(Playback):
         return np.concatenate(blocks) * self._settings.feedback_scale
 
     def close(self) -> Pair | None:
+        # Until every step has worked, a repeat must try again: returning says that it is dark.
         if not self.closed:
-            self.closed = True
-            with self._session.advised(), stopping_early(), ExitStack() as steps:
+            with self._session.advised(), ExitStack() as steps:
                 # These run from last to first, each even if one before it fails.
                 steps.callback(self._release, "feedback")
                 steps.callback(self._release, "outputs")
                 steps.callback(self._stop_output)
                 if self._request.gate:
                     self._gate.set(False)
+            self.closed = True
             if self._played != self._request.samples:
                 # A reading beats the card's count, which on some cards runs ahead of the output.
                 self._left_at = self._read_output() or self._left_at
         return self._left_at
 
     def _stop_output(self) -> None:
-        if self._started_at is None:
+        output, self._output = self._output, None
+        if output is None or self._started_at is None:
             return
         # Stopping repeats the error, if any, that has already stopped the task.
-        with suppress(errors.DaqError):
-            self._output.stop()
+        with suppress(errors.DaqError), ending_early():
+            output.stop()
         count: int | None = self._played
         if count != self._request.samples:
-            stream = self._output.out_stream
+            stream = output.out_stream
             count = optional(self._session, lambda: stream.total_samp_per_chan_generated)
         if count and count >= self._played:
             for first, block in self._in_flight:
@@ -192,6 +196,10 @@ class NiPlayback(Playback):
 
     @contextmanager
     def _advised(self) -> Iterator[None]:
+        if self._started_at is not None:
+            neglect = self._clock.now() - self._served_at
+            self._longest_neglect = max(self._longest_neglect, neglect)
+        self._served_at = self._clock.now()
         try:
             with self._session.advised():
                 yield
@@ -202,9 +210,12 @@ class NiPlayback(Playback):
             ) from error
 
     def _safer_rate(self) -> float:
-        """Half the rate, or less if that is all that this computer has managed to send."""
+        """Half the rate, or less if this computer was slower than that, or paused for long."""
         rate = self._request.rate / 2
         if self._started_at is not None:
             elapsed = max(self._clock.now() - self._started_at, 1e-9)
             rate = min(rate, 0.8 * self._written / elapsed)
+        # A lower rate bridges a pause only once the buffer has stopped shrinking with it.
+        if self._longest_neglect > self._settings.buffer_s / 2:
+            rate = min(rate, 0.8 * _SMALLEST_BUFFER / self._longest_neglect)
         return max(rate, 1.0)

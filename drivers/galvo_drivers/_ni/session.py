@@ -1,6 +1,7 @@
 """Keeps track of every task, so that none is left holding the card."""
 
 import uuid
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -17,6 +18,20 @@ from .settings import NiSettings, device_of
 
 _left_on_server: defaultdict[str, set[str]] = defaultdict(set)
 """Tasks that a lost link kept us from clearing. They hold the card until the next opening."""
+
+
+@contextmanager
+def ending_early() -> Iterator[None]:
+    """nidaqmx warns of a task that is cut short or cleared twice, which is what we mean to do."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nidaqmx.errors.DaqWarning)
+        warnings.simplefilter("ignore", nidaqmx.errors.DaqResourceWarning)
+        yield
+
+
+def _clear(task: Any) -> None:
+    with ending_early():
+        task.close()
 
 
 class Session:
@@ -63,11 +78,13 @@ class Session:
 
     def release(self, role: str) -> None:
         """Stop and clear the task that has this role, if any."""
-        task = self._tasks.pop(role, None)
-        if task is None and role in self._uncleared and self._channel is not None:
-            task = self._attach(self._prefix + role)
-        if task is not None:
-            task.close()
+        if self._channel is None:
+            # This is the only way to reach a local task, so Ctrl-C must not make us drop it.
+            if role in self._tasks:
+                _clear(self._tasks[role])
+                del self._tasks[role]
+        elif role in self._uncleared:
+            _clear(self._tasks.pop(role, None) or self._attach(self._prefix + role))
         self._uncleared.discard(role)
 
     def close(self) -> None:
@@ -103,6 +120,8 @@ class Session:
 
     def _attach(self, name: str) -> Any:
         """Create the task, or on a server take up the one that already has this name."""
+        if self._channel is None:
+            return nidaqmx.Task()
         return nidaqmx.Task(name, grpc_options=self._options(name))
 
     def _options(self, name: str) -> Any:

@@ -18,11 +18,13 @@ class TextDriver(Driver):
 
     def open(self) -> Capabilities:
         settings = self._settings
-        self._replies_owed, self._timed_out = 0, False
+        # A reply can outlast a reopening, but only a slow device still has one to give.
+        self._replies_owed, self._timed_out = self._replies_owed if self._timed_out else 0, False
         self._port.open()
         # Opening the port restarts many Arduino boards, and their boot loader swallows commands.
         self.clock.sleep(settings.startup_s)
         try:
+            self._catch_up()
             self._port.discard_input()
             if settings.gate_off_command is not None:
                 self.set_gate(False)
@@ -51,6 +53,8 @@ class TextDriver(Driver):
             return None
         codes = self._exchange(settings.read_command.format(), settings.read_reply)
         (low, high), (first, last) = settings.range_volts, settings.code_range
+        if not all(min(first, last) <= code <= max(first, last) for code in codes.values()):
+            raise DeviceError(f"the DAC reports the codes {codes}; correct code_range")
         a, b = (low + (codes[name] - first) / (last - first) * (high - low) for name in "ab")
         return a, b
 

@@ -16,6 +16,9 @@ _HELLO, _GREETING, _ACK = b"\xe3", b"\xe4", b"\x01"
 _NO_WAVE = 255
 _MAX_SAMPLES = 1_000_000
 _UPLOAD_BLOCK = 8192
+_BOOT_RATE = 10_000.0
+_SLOWEST_RATE = 50.0
+"""The module reads one command per sample, so a slower wave could not be stopped promptly."""
 
 
 class WavePlayerDriver(Driver):
@@ -30,17 +33,21 @@ class WavePlayerDriver(Driver):
         self._volts: Pair | None = None
 
     def open(self) -> Capabilities:
-        settings = self._settings
+        settings, self._volts = self._settings, None
         self._port.open()
         try:
             self._identify()
         except LinkLostError as error:
-            raise DeviceUnavailableError(f"{error}. Is it a Bpod WavePlayer?") from error
+            raise DeviceUnavailableError(
+                f"{error}. If it is a Bpod WavePlayer, power it off and on"
+            ) from error
         self._command(b"X" + b"R" + bytes([WAVEPLAYER_RANGES.index(settings.range_volts)]))
         self._command(b"O" + bytes(self._outputs))
+        # A fast rate left by another program would keep outputs 5 to 8 switched off.
+        self._set_rate(_BOOT_RATE)
         self._volts = (0.0, 0.0)
         # Above about 30 kHz, the firmware stops updating outputs 5 to 8.
-        max_rate = 100e3 if max(settings.channels) <= 4 else 30e3
+        max_rate = self.coerce_rate(100e3 if max(settings.channels) <= 4 else 30e3)
         return Capabilities(
             volt_ranges=(settings.range_volts, settings.range_volts),
             clocked=ClockedOutput(
@@ -69,13 +76,15 @@ class WavePlayerDriver(Driver):
         return self._volts
 
     def coerce_rate(self, rate: float) -> float:
+        if rate < _SLOWEST_RATE:
+            raise DeviceError(f"the WavePlayer needs {_SLOWEST_RATE:g} S/s or more, not {rate:g}")
         return 1e6 / float(np.float32(1e6 / rate))
 
     def prepare(self, request: PlaybackRequest) -> Playback:
         return _WavePlayback(self, request)
 
     def _identify(self) -> None:
-        self._port.discard_input()
+        self._finish_upload()
         self._port.send(_HELLO)
         greeting = self._port.receive(lambda got: got[-5:-4] == _GREETING)
         if greeting is None:
@@ -91,7 +100,7 @@ class WavePlayerDriver(Driver):
         layout = self._port.receive(lambda got: len(got) == 4)
         if layout is None:
             raise self._port.silence("the question of its layout")
-        self._outputs, self._in_step, self._unsent_bytes = layout[0], True, 0
+        self._outputs, self._in_step = layout[0], True
         if max(self._settings.channels) > self._outputs:
             raise DeviceUnavailableError(
                 f"the module has {self._outputs} outputs; correct `channels` in the profile"
@@ -104,8 +113,12 @@ class WavePlayerDriver(Driver):
             self._upload(slot, codes[:, slot].tobytes())
             slots[channel - 1] = slot
         self._volts = None
-        self._synchronise(struct.pack("<cf", b"S", 1e6 / rate))
+        self._set_rate(rate)
         self._synchronise(b">" + slots)
+
+    def _set_rate(self, rate: float) -> None:
+        # Some builds of the firmware acknowledge this, and some do not.
+        self._synchronise(struct.pack("<cf", b"S", 1e6 / rate))
 
     def _upload(self, slot: int, data: bytes) -> None:
         self._catch_up()
@@ -134,13 +147,16 @@ class WavePlayerDriver(Driver):
 
     def _catch_up(self) -> None:
         if not self._in_step:
-            # The module is still waiting for the rest of a broken upload. Zero is no command, so
-            # any zeros too many do no harm.
-            while self._unsent_bytes > 0:
-                self._port.send(bytes(_UPLOAD_BLOCK))
-                self._unsent_bytes -= _UPLOAD_BLOCK
-            self._port.discard_input()
+            self._finish_upload()
             self._synchronise(b"")
+
+    def _finish_upload(self) -> None:
+        """Fill up a broken upload. Zero is no command, so any zeros too many do no harm."""
+        while self._unsent_bytes > 0:
+            count = min(self._unsent_bytes, _UPLOAD_BLOCK)
+            self._port.send(bytes(count))
+            self._unsent_bytes -= count
+        self._port.discard_input()
 
     def _synchronise(self, data: bytes) -> None:
         """Send a command and a handshake, and drop all that comes before the greeting."""

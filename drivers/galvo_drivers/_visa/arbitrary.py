@@ -138,7 +138,8 @@ def _full_scale_codes(volts: NDArray[np.float64]) -> NDArray[np.int16]:
 def fade_to_dc(generator: Keysight, channel: int) -> None:
     """Shrink whatever an output was left playing, so that going to DC is no jump."""
     source = f":SOUR{channel}"
-    generator.send(f"{source}:VOLT:UNIT VPP")
+    # Changing the load rescales the settings to the true voltages, and leaves the output alone.
+    generator.send(f"{source}:VOLT:UNIT VPP", f":OUTP{channel}:LOAD INF")
     amplitude = generator.link.ask_number(f"{source}:VOLT?")
     steps = math.ceil(min(amplitude, 2 * FULL_SCALE_VOLTS) / 2 / _STEP_VOLTS)
     for height in np.linspace(amplitude, _MIN_AMPLITUDE, steps + 1)[1:]:

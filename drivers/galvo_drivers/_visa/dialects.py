@@ -49,7 +49,7 @@ class Scpi(Dialect):
 
     def send(self, *commands: str | bytes) -> None:
         """Send commands, then empty the error queue."""
-        problems = []
+        problems: list[str] = []
         answer = self.link.ask(*commands, ":SYST:ERR?")
         while not re.match(r"[+-]?0\s*(,|$)", answer) and len(problems) < _LONGEST_ERROR_QUEUE:
             problems.append(answer)

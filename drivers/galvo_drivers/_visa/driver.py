@@ -63,7 +63,7 @@ class VisaDriver(Driver):
     def _bring_up(self, channel: int) -> None:
         generator = self._generator
         state = generator.state(channel)
-        if state.on and state.high_z and not state.dc and isinstance(generator, Keysight):
+        if state.on and not (state.high_z and state.dc) and isinstance(generator, Keysight):
             fade_to_dc(generator, channel)
             state = generator.state(channel)
         if state.on and state.high_z and state.dc:

@@ -1,5 +1,7 @@
 """The simulator as a backend like any other."""
 
+import math
+
 import numpy as np
 
 from ..errors import DeviceError, DeviceUnavailableError
@@ -28,7 +30,7 @@ class SimulatorDriver(Driver):
             if mirrors.gate:
                 mirrors.put(self.clock.now(), gate=False)
         clocked = ClockedOutput(
-            max_rate=settings.max_rate_hz,
+            max_rate=_TIMEBASE / math.ceil(_TIMEBASE / settings.max_rate_hz),
             gate=settings.gate,
             feedback=settings.feedback,
             start_trigger=True,
