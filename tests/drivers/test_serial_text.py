@@ -1,0 +1,185 @@
+"""The text protocol, through the real pyserial."""
+
+import os
+import threading
+
+import pytest
+
+import galvo
+from galvo_drivers import DeviceError, DeviceUnavailableError, LinkLostError, parse_settings
+from stand_ins.checks import assert_no_jump
+
+BARE = {
+    "backend": "serial",
+    "port": "none",
+    "command": "SET {a} {b}",
+    "code_range": [0, 4095],
+    "range_volts": [-5.0, 5.0],
+    "startup_s": 0.0,
+}
+
+
+def time_out(rig, driver, call):
+    """Make one call time out quickly, while the device sits on its reply."""
+    rig.device.hold_next_reply()
+    port = driver._port
+    patience = port._timeout
+    port._timeout = port._serial.timeout = 0.05
+    with pytest.raises(LinkLostError, match="no reply"):
+        call()
+    port._timeout = port._serial.timeout = patience
+
+
+@pytest.fixture
+def dac(make_rig):
+    rig = make_rig("serial")
+    driver = rig.driver()
+    driver.open()
+    return rig, driver
+
+
+def test_the_ends_of_the_range_are_the_ends_of_the_codes(dac):
+    rig, driver = dac
+    driver.write((-5.0, 5.0))
+    assert rig.device.commands[-1] == b"SET 0 4095\n"
+    assert driver.read_output() == (-5.0, 5.0)
+    with pytest.raises(DeviceError, match="outside"):
+        driver.write((0.0, 5.01))
+
+
+@pytest.mark.parametrize(
+    ("keys", "lines"),
+    [
+        ({"command": ["X{a:04d}", "Y{b:04d}"]}, [b"X0000\n", b"Y3071\n"]),
+        ({"command": "{a:03X},{b:03X}", "line_end": "\r\n"}, [b"000,BFF\r\n"]),
+        ({"command": '{{"x":{a},"y":{b}}}'}, [b'{"x":0,"y":3071}\n']),
+        ({"code_range": [2047, -2048]}, [b"SET 2047 -1024\n"]),
+    ],
+)
+def test_the_profile_sets_the_protocol(make_rig, keys, lines):
+    # The stand-in knows none of these, so it answers each with ERR.
+    rig = make_rig("serial", reply="ERR", gate_reply="OK", **keys)
+    driver = rig.driver()
+    driver.open()
+    driver.write((-5.0, 2.5))
+    assert rig.device.commands[1:] == lines
+
+
+def test_an_echo_of_the_codes_is_checked(make_rig, mocker):
+    rig = make_rig("serial", reply="AT {a} {b}", gate_reply="OK")
+    driver = rig.driver()
+    driver.open()
+    mocker.patch.object(rig.device, "obey", return_value=b"AT 0 4095\r\n")
+    driver.write((-5.0, 5.0))
+    with pytest.raises(DeviceError, match="codes"):
+        driver.write((-5.0, 4.0))
+
+
+def test_a_device_that_gives_no_replies_is_driven_too(make_rig, mocker):
+    rig = make_rig("serial", reply=None)
+    obey = rig.device.obey
+    mocker.patch.object(rig.device, "obey", lambda line: obey(line).removeprefix(b"OK\r\n"))
+    driver = rig.driver()
+    driver.open()
+    driver.write((5.0, -5.0))
+    assert driver.read_output() == rig.truth.volts == (5.0, -5.0)
+
+
+def test_an_unexpected_reply_is_shown_beside_the_expected_one(make_rig):
+    with pytest.raises(DeviceError, match="'LASER OFF' with 'ERR', where the profile expects 'OK'"):
+        make_rig("serial", gate_off_command="LASER OFF").open()
+
+
+def test_codes_beyond_the_range_are_not_believed(make_rig):
+    with pytest.raises(DeviceError, match="code_range"):
+        make_rig("serial", code_range=[0, 255]).open()
+
+
+def test_a_board_that_restarts_is_given_time_and_its_banner_is_ignored(make_rig, mocker):
+    rig = make_rig("serial", startup_s=2.0)
+    greeted = threading.Event()
+    mocker.patch.object(rig.device, "connected", greeted.set)
+
+    def boot(seconds):
+        assert greeted.wait(10)
+        assert not rig.device.commands
+        rig.device._send(b"DAC v1 ready\r\n")
+        while not driver._port._serial.in_waiting:
+            pass
+
+    driver = rig.driver()
+    driver.clock = mocker.Mock(sleep=mocker.Mock(side_effect=boot))
+    assert driver.open().gate
+    driver.clock.sleep.assert_called_once_with(2.0)
+
+
+def test_a_position_left_on_is_read_and_ramped_from(make_rig):
+    rig = make_rig("serial")
+    rig.device.obey(b"SET 4000 100\n")
+    rig.truth.clear_record()
+    with rig.open() as scanner:
+        assert scanner.volts == pytest.approx(rig.truth.volts)
+    assert_no_jump(rig.truth.record, scanner.profile, rig.resolution)
+
+
+def test_a_late_reply_is_never_taken_for_the_next(dac):
+    rig, driver = dac
+    time_out(rig, driver, driver.read_output)
+    threading.Timer(0.05, rig.device.release_replies).start()
+    driver.write((5.0, -5.0))
+    assert driver.read_output() == (5.0, -5.0)
+
+
+def test_the_laser_is_told_to_go_off_even_while_a_reply_is_overdue(dac):
+    rig, driver = dac
+    time_out(rig, driver, lambda: driver.set_gate(True))
+    time_out(rig, driver, lambda: driver.set_gate(False))
+    rig.device.release_replies()
+    driver.read_output()
+    assert rig.device.commands[1:] == [b"LASER 1\n", b"LASER 0\n", b"GET\n"]
+    assert not rig.truth.is_emitting
+
+
+def test_a_port_that_does_not_exist_says_how_to_list_them():
+    with pytest.raises(DeviceUnavailableError, match=r"YOUR-PORT.*list_ports"):
+        galvo.Scanner.open("serial-dac")
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_real_terminal_is_locked_written_to_and_missed_when_it_goes():
+    device, terminal = os.openpty()
+    settings = parse_settings(BARE | {"port": os.ttyname(terminal)})
+    driver = settings.create_driver()
+    driver.open()
+    os.close(terminal)
+    with pytest.raises(DeviceUnavailableError, match="serial monitor"):
+        settings.create_driver().open()
+    driver.write((-5.0, 5.0))
+    assert os.read(device, 100) == b"SET 0 4095\n"
+    os.close(device)
+    with pytest.raises(LinkLostError):
+        driver.write((0.0, 0.0))
+    driver.close()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"command": "SET {a}"}, "both"),
+        ({"command": "SET {x} {y}"}, "only {a} and {b}"),
+        ({"command": "SET {a.real} {b}"}, "only {a} and {b}"),
+        ({"command": "SET {a:999999999d} {b}"}, "only {a} and {b}"),
+        ({"command": "SET {a} {b}\n"}, "line ending"),
+        ({"command": "SET {a} {b"}, "expected '}'"),
+        ({"code_range": [7, 7]}, "lowest and highest"),
+        ({"range_volts": [5.0, -5.0]}, "lowest value first"),
+        ({"gate_on_command": "ON"}, "both gate_on_command and gate_off_command"),
+        ({"gate_on_command": "L", "gate_off_command": "L"}, "must differ"),
+        ({"gate_on_command": "L {a}", "gate_off_command": "D"}, "no meaning"),
+        ({"gate_on_command": "L", "gate_off_command": "D", "reply": "{a} {b}"}, "gate_reply"),
+        ({"read_command": "GET"}, "read_reply"),
+    ],
+)
+def test_bad_settings_say_how_to_write_them(keys, message):
+    with pytest.raises(ValueError, match=message):
+        parse_settings(BARE | keys)

@@ -1,0 +1,96 @@
+"""A stand-in that speaks a stream of bytes on a loopback port."""
+
+import socket
+import socketserver
+import struct
+import threading
+from contextlib import suppress
+
+from .device import StandIn
+
+
+class SocketStandIn(StandIn):
+    """Subclasses say where a command ends, and what it does."""
+
+    def __init__(self, **simulator):
+        super().__init__(**simulator)
+        self.commands = []
+        self._unparsed = bytearray()
+        self._connection = None
+        self._hold_next = False
+        self._held = None
+
+    def command_length(self, data):
+        """The length of the first command in `data`, or None if it is not all there."""
+        return data.find(b"\n") + 1 or None
+
+    def obey(self, command):
+        """Carry out one command, and return the reply."""
+        raise NotImplementedError
+
+    def connected(self):
+        """Called when a client connects."""
+
+    def hold_next_reply(self):
+        """Go quiet from the next reply on, until `release_replies`."""
+        self._hold_next = True
+
+    def release_replies(self):
+        with self.truth._present():
+            held, self._held = self._held, None
+            self._send(held)
+
+    def unplug(self):
+        super().unplug()
+        self._drop_connection()
+
+    def __enter__(self):
+        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._serve)
+        self.port = self._server.server_address[1]
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self.unplug()
+        self._server.server_close()
+
+    def _serve(self, connection, *_):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with self.truth._present():
+            self._connection = connection
+            self.connected()
+        with suppress(OSError):
+            while (data := connection.recv(1 << 16)) and self.plugged_in:
+                self._take(data)
+        # A reset, so that the client learns of it at once and not by a time-out.
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        connection.close()
+
+    def _take(self, data):
+        with self.truth._present():
+            self._unparsed += data
+            while self.plugged_in and (length := self.command_length(self._unparsed)):
+                command = bytes(self._unparsed[:length])
+                del self._unparsed[:length]
+                self.commands.append(command)
+                with self.taking_a_command():
+                    self._reply(self.obey(command))
+
+    def _reply(self, reply):
+        if reply and self._hold_next:
+            self._hold_next, self._held = False, self._held or b""
+        if self._held is None:
+            self._send(reply)
+        elif reply:
+            self._held += reply
+
+    def _send(self, data):
+        if data:
+            with suppress(OSError):
+                self._connection.sendall(data)
+
+    def _drop_connection(self):
+        if self._connection is not None:
+            with suppress(OSError):
+                self._connection.shutdown(socket.SHUT_RD)
