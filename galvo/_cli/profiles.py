@@ -27,7 +27,7 @@ def profiles(
             raise InputError("Name the profile to copy: galvo profiles NAME -o FILE.")
         _list_shipped()
         return
-    text = read_text(find_profile(name)).replace("\r\n", "\n")
+    text = read_text(find_profile(name))
     if output is None:
         say(text.rstrip())
     else:

@@ -12,6 +12,7 @@ from galvo._profile.schema import build_profile
 from galvo._profile.values import Profile
 
 MAX_BYTES = 1_000_000
+_UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _MARK = re.compile(r"#.*\bCONFIRM\b")
 
 
@@ -61,18 +62,21 @@ def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ProfileError(f"the file is over {MAX_BYTES:,} bytes, so it is no profile.")
-        # Windows editors and PowerShell write byte-order marks and UTF-16.
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         raise ProfileError(f"the file cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise ProfileError("the file is not UTF-8 text; save it as UTF-8.") from None
+    if len(raw) > MAX_BYTES:
+        raise ProfileError(f"the file is over {MAX_BYTES:,} bytes, so it is no profile.")
+    # Windows editors and PowerShell write byte-order marks, UTF-16 and code pages.
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # A µ or ° in another code page does no harm in a comment, but would change a value.
+    for number, line in enumerate(text.split("\n"), start=1):
+        if _UNDECODED in line.partition("#")[0]:
+            raise ProfileError(f"line {number} is not UTF-8 text; save the file as UTF-8.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

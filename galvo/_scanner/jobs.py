@@ -27,6 +27,8 @@ class RunOptions:
     clock_out: str | None = None
 
     def __post_init__(self) -> None:
+        if self.laser not in (None, True, False):
+            raise InputError(f"laser must be True, False or None, not {self.laser!r}.")
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress must be a function of one number, not {self.progress!r}.")
         for name in ("start_trigger", "clock_out"):
@@ -35,6 +37,8 @@ class RunOptions:
                 raise InputError(f"{name} must be the name of a terminal, not {terminal!r}.")
         if self.trigger_timeout is not None:
             as_amount(self.trigger_timeout, "trigger_timeout")
+            if self.start_trigger is None:
+                raise InputError("trigger_timeout needs a start_trigger to wait for.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,84 @@
+"""Programs that leave a scanner open, each in a process of its own."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import galvo
+
+PREAMBLE = """
+import sys, threading
+import galvo
+from galvo_drivers.simulator import SimulatorDriver
+
+class Telling(SimulatorDriver):
+    def close(self):
+        print("released", self.simulator.volts, self.simulator.is_emitting, flush=True)
+
+def lit_scanner():
+    scanner = galvo.Scanner(Telling(), galvo.load_profile("simulated"))
+    scanner.move((2, 3))
+    scanner.laser_on()
+    return scanner
+
+def tell(scanner):
+    print("now", scanner.simulator.volts, scanner.simulator.is_emitting, flush=True)
+"""
+RELEASED, SAFE, LIT = "released (0.0, 0.0) False", "now (0.0, 0.0) False", "now (2.0, 3.0) True"
+
+
+def python(script, *flags, typed=""):
+    command = [sys.executable, *flags, "-c", PREAMBLE + script]
+    return subprocess.run(command, input=typed, capture_output=True, text=True, timeout=120)
+
+
+def test_a_scanner_that_was_dropped_is_closed_at_exit():
+    assert python("lit_scanner(); import gc; gc.collect()").stdout.strip() == RELEASED
+
+
+def test_an_uncaught_error_makes_the_rig_safe_though_a_prompt_keeps_python_alive():
+    done = python("scanner = lit_scanner(); 1 / 0", "-i", typed="tell(scanner)\n")
+    assert done.stdout.splitlines() == [SAFE, RELEASED]
+    assert "ZeroDivisionError" in done.stderr
+
+
+def test_an_interrupted_notebook_cell_leaves_no_light_and_no_voltage(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    script = """
+from IPython.core.interactiveshell import InteractiveShell
+shell = InteractiveShell.instance(user_ns={"lit_scanner": lit_scanner})
+shell.run_cell("scanner = lit_scanner()")
+tell(shell.user_ns["scanner"])
+shell.run_cell("raise KeyboardInterrupt")
+tell(shell.user_ns["scanner"])
+"""
+    told = [line for line in python(script).stdout.splitlines() if "now (" in line]
+    assert [line[line.index("now (") :] for line in told] == [LIT, SAFE]
+
+
+def test_sigterm_closes_a_scanner_that_another_thread_keeps_busy():
+    script = """
+import signal
+scanner = lit_scanner()
+def keep_busy():
+    while scanner.is_open:
+        threading.Event().wait(0.01)
+threading.Thread(target=keep_busy).start()
+signal.raise_signal(signal.SIGTERM)
+"""
+    done = python(script)
+    assert (done.returncode, done.stdout.strip()) == (128 + signal.SIGTERM, RELEASED)
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_DFL, lambda *_: None], ids=["default", "own"])
+def test_the_programs_handlers_are_left_as_they_were(handler):
+    previous, hook = signal.signal(signal.SIGTERM, handler), sys.excepthook
+    try:
+        with galvo.Scanner.open("simulated"):
+            assert (signal.getsignal(signal.SIGTERM) is handler) == (handler is not signal.SIG_DFL)
+        assert signal.getsignal(signal.SIGTERM) is handler
+        assert sys.excepthook is hook
+    finally:
+        signal.signal(signal.SIGTERM, previous)
