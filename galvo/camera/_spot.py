@@ -15,6 +15,8 @@ _FAINTEST = 10.0
 """The least peak that counts as a spot, in standard deviations of the smoothed noise."""
 _RIVAL = 0.5
 """A second peak above this share of the first leaves it open which one is the beam."""
+_SHAKE = 0.4
+"""What an edge adds by shifting this many pixels is not taken for a spot."""
 _LARGEST = 0.04
 """The largest radius of a spot, as a share of the frame's longer side."""
 _MOST_SAMPLES = 33
@@ -50,7 +52,7 @@ def locate_spot(image: Image, background: Image, within: Mask | None = None) -> 
     """`find_spot` for frames that are checked already, looking only `within` a mask."""
     check_alike(image, background)
     gain = _exposure_change(image, background)
-    blob = _find_blob(image, _excess(image, background, gain), within)
+    blob = _find_blob(background, _excess(image, background, gain, within), within)
     if blob is None:
         return None
     centre, radius = blob
@@ -75,7 +77,7 @@ def _exposure_change(image: Image, background: Image) -> float:
 
 
 def _find_blob(
-    image: Image, excess: NDArray[np.float32], within: Mask | None
+    background: Image, excess: NDArray[np.float32], within: Mask | None
 ) -> tuple[Floats, float] | None:
     """The rough centre and radius of the one small patch that has become brighter."""
     sample = excess[::7, ::7]
@@ -83,10 +85,10 @@ def _find_blob(
         sample = sample[within[::7, ::7]]
         excess = excess * within
     # Quantised frames may have no noise at all; the spot must still stand out from rounding.
-    step = 1.0 if image.dtype.kind == "u" else float(image[::7, ::7].max()) / 255
+    step = 1.0 if background.dtype.kind == "u" else float(background[::7, ::7].max()) / 255
     noise = max(1.5 * float(np.median(np.abs(sample - np.median(sample)))), 0.3 * step)
     _, peak, _, (u, v) = cv2.minMaxLoc(excess)
-    if peak <= _FAINTEST * noise:
+    if peak <= max(_FAINTEST * noise, _SHAKE * _steepness(background, u, v)):
         return None
 
     reach = int(2 * _LARGEST * max(excess.shape)) + 8
@@ -105,10 +107,20 @@ def _find_blob(
     return centre, radius
 
 
-def _excess(image: Image, background: Image, gain: float) -> NDArray[np.float32]:
+def _steepness(image: Image, u: int, v: int) -> float:
+    """By how much the levels around a pixel change from one pixel to the next."""
+    near = image[max(v - 2, 0) : v + 3, max(u - 2, 0) : u + 3].mean(axis=-1)
+    return float(np.hypot(*np.gradient(near)).mean())
+
+
+def _excess(
+    image: Image, background: Image, gain: float, within: Mask | None
+) -> NDArray[np.float32]:
     """The light that was added, smoothed, without what varies only slowly across the frame."""
     change = cv2.addWeighted(image, 1.0, background, -gain, 0.0, dtype=cv2.CV_32F)
     added = reduce(cv2.max, cv2.split(change))
+    if within is not None:
+        added *= within
     height, width = added.shape
     coarse = cv2.resize(added, (40, max(40 * height // width, 1)), interpolation=cv2.INTER_AREA)
     added = cv2.subtract(added, cv2.resize(cv2.medianBlur(coarse, 5), (width, height)))

@@ -36,30 +36,38 @@ class NoBoardError(InputError):
 
 
 class _Warp:
-    """A homography, then a polynomial that takes up the lens distortion."""
+    """From the board to pixels: a homography, then a polynomial that takes up lens distortion."""
 
-    def __init__(self, source: Floats, target: Floats) -> None:
-        self._centre, self._spread = target.mean(axis=0), target.std()
-        target = (target - self._centre) / self._spread
-        self._homography = cv2.findHomography(source, target)[0]
-        self._degree = 3 if len(source) >= 40 else 2
-        flat = self._project(source)
+    def __init__(self, positions: Floats, pixels: Floats) -> None:
+        self._centre, self._spread = pixels.mean(axis=0), (pixels - pixels.mean(axis=0)).std()
+        target = (pixels - self._centre) / self._spread
+        self._homography = np.asarray(cv2.findHomography(positions, target)[0], np.float64)
+        self._degree = 3 if len(positions) >= 40 else 2
+        flat = _project(self._homography, positions)
         self._weights = np.linalg.lstsq(self._terms(flat), target - flat)[0]
 
-    def __call__(self, points: Floats) -> Floats:
-        flat = self._project(points)
-        # Far off the board the polynomial means nothing, and must not fold points back onto it.
-        bend = self._terms(np.clip(flat, -3, 3)) @ self._weights
-        return (flat + bend) * self._spread + self._centre
+    def to_pixels(self, positions: Floats) -> Floats:
+        flat = _project(self._homography, positions)
+        return (flat + self._terms(flat) @ self._weights) * self._spread + self._centre
 
-    def _project(self, points: Floats) -> Floats:
-        scaled = points @ self._homography[:, :2].T + self._homography[:, 2]
-        return scaled[..., :2] / scaled[..., 2:]
+    def to_board(self, pixels: Floats) -> Floats:
+        flat = target = (pixels - self._centre) / self._spread
+        for _ in range(4):
+            flat = target - self._terms(flat) @ self._weights
+        return _project(np.linalg.inv(self._homography), flat)
 
     def _terms(self, points: Floats) -> Floats:
-        x, y = points[..., 0], points[..., 1]
-        powers = [(i, j) for i in range(self._degree + 1) for j in range(self._degree + 1 - i)]
-        return np.stack([x**i * y**j for i, j in powers], axis=-1)
+        # Far off the board the polynomial means nothing, and must not fold points back onto it.
+        x, y = np.moveaxis(np.clip(points, -4, 4), -1, 0)
+        terms = [np.ones_like(x), x, y, x * x, x * y, y * y]
+        if self._degree == 3:
+            terms += [terms[3] * x, terms[3] * y, terms[5] * x, terms[5] * y]
+        return np.stack(terms, axis=-1)
+
+
+def _project(homography: Floats, points: Floats) -> Floats:
+    scaled = points @ homography[:, :2].T + homography[:, 2]
+    return scaled[..., :2] / scaled[..., 2:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +83,14 @@ class View:
         return self.board.corners[self.ids]
 
     @cached_property
-    def to_board(self) -> _Warp:
-        return _Warp(self.pixels, self.corners)
-
-    @cached_property
-    def to_pixels(self) -> _Warp:
+    def _warp(self) -> _Warp:
         return _Warp(self.corners, self.pixels)
+
+    def to_board(self, pixels: Floats) -> Floats:
+        return self._warp.to_board(pixels)
+
+    def to_pixels(self, positions: Floats) -> Floats:
+        return self._warp.to_pixels(positions)
 
     def holds(self, position: Floats) -> bool:
         """Whether a position is on the pattern, and near enough to a seen corner to be exact."""
@@ -147,7 +157,7 @@ def _detect(stretched: NDArray[np.uint8], zoom: float, scale: float) -> View | N
     layout, seen = layout[np.ravel(agree) > 0], seen[np.ravel(agree) > 0]
     gaps = np.linalg.norm(board.corners[:, None] - layout, axis=-1).min(axis=1)
     ids = np.flatnonzero(gaps < 1.5 * board.square)
-    view = View(board, ids, _Warp(layout, seen.astype(np.float64))(board.corners[ids]))
+    view = View(board, ids, _Warp(layout, seen.astype(np.float64)).to_pixels(board.corners[ids]))
     return view if spans_a_plane(view) else None
 
 
@@ -203,7 +213,10 @@ def _refine(view: View, image: Image, *, rounds: int) -> tuple[Floats, Floats]:
         value, *slopes = (map_coordinates(one, where, order=1, mode="nearest") for one in layers)
         odd = value - value[:, ::-1]
         slope = np.stack([one - one[:, ::-1] for one in slopes], axis=-1).astype(np.float64)
-        step = (np.linalg.pinv(slope) @ odd[..., None])[..., 0]
+        # Uneven light and glare are lopsided too, and would pass for a shift.
+        even = (value + value[:, ::-1])[..., None]
+        causes = np.concatenate([slope, around, around * even / (np.abs(even).max() or 1)], axis=-1)
+        step = (np.linalg.pinv(causes)[:, :2] @ odd[..., None])[..., 0]
         pixels -= np.clip(step, -reach[:, None] / 2, reach[:, None] / 2)
     contrast = value.std(axis=1)
     asymmetry = np.divide(odd.std(axis=1), contrast, out=np.ones(len(odd)), where=contrast > 0)
