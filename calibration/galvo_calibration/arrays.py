@@ -55,3 +55,18 @@ def name_item(name: str, index: tuple[int, ...]) -> str:
 def show(vector: ArrayLike) -> str:
     """A vector as it reads in a message."""
     return "(" + ", ".join(f"{value:.6g}" for value in np.ravel(vector)) + ")"
+
+
+def frozen(array: ArrayLike) -> Floats:
+    """A copy that cannot be written to."""
+    copy = np.array(array, dtype=np.float64)
+    copy.flags.writeable = False
+    return copy
+
+
+def as_pair(value: ArrayLike, name: str) -> Floats:
+    """One finite number for both channels, or one for each, as shape (2,)."""
+    array = as_floats(value, name)
+    if array.shape not in ((), (2,)) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be one finite number, or one per channel, not {value!r}.")
+    return np.broadcast_to(array, 2).copy()

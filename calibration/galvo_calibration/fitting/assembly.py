@@ -1,0 +1,100 @@
+"""Turns the fit of a scanner into a calibration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from galvo_calibration.arrays import Floats
+from galvo_calibration.calibration import Calibration
+from galvo_calibration.errors import CalibrationError
+from galvo_calibration.fitting.beam_problem import ScannerProblem
+from galvo_calibration.fitting.doubt import scanner_uncertainty
+from galvo_calibration.fitting.inputs import Rows, require_spread
+from galvo_calibration.fitting.judgement import NO_FIT, Evidence, judge
+from galvo_calibration.fitting.refinement import Fit
+from galvo_calibration.model.beam_model import BeamModel
+from galvo_calibration.model.frame import Frame
+from galvo_calibration.quality import Quality, Survey
+from galvo_calibration.region import Region
+from galvo_calibration.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """A problem in the scanner's frame, its fit, and where the lab sees that frame."""
+
+    problem: ScannerProblem
+    fit: Fit
+    frame: Frame
+    points: Floats
+    """A point (n, 3) for each row, in the scanner's frame."""
+    are_lines: bool = False
+
+
+def assemble(solution: Solution, rows: Rows, *, in_volts: bool, rig: dict[str, str]) -> Calibration:
+    problem, fit, depths = solution.problem, solution.fit, solution.points[:, 2]
+    model = problem.shape.model(fit.values, rows.centre, rows.half_range, solution.frame)
+    _require_sense(solution, model, rows)
+
+    # A line has two residuals' worth of numbers, and its miss is the RMS of both.
+    scale = np.sqrt(2 / fit.held_out.shape[1])
+    evidence = Evidence(
+        residuals=scale * fit.residuals,
+        held_out=scale * fit.held_out,
+        inliers=fit.inliers,
+        beams=rows.beams,
+        noise=2**0.5 * fit.noise,
+    )
+    kept = fit.inliers
+    region = Region._around(rows.settings[kept], None if solution.are_lines else depths[kept])
+    uncertainty = scanner_uncertainty(problem, fit, model, rows, region, evidence, depths)
+    survey = Survey(
+        settings=rows.settings,
+        points=solution.frame.to_lab(solution.points),
+        misses=evidence.misses,
+        inliers=kept,
+        sources=rows.sources,
+    )
+    return Calibration(
+        quality=judge_scanner(evidence, ("rigid grid", *fit.freedom), model, survey, uncertainty),
+        region=region,
+        rig=rig,
+        _survey=survey,
+        _uncertainty=uncertainty,
+        _model=model,
+        _in_volts=in_volts,
+    )
+
+
+def judge_scanner(
+    evidence: Evidence,
+    freedom: tuple[str, ...],
+    model: BeamModel,
+    survey: Survey,
+    uncertainty: Uncertainty,
+) -> Quality:
+    local = model.frame.from_lab(survey.points[survey.inliers])
+    distance = np.median(np.linalg.norm(local, axis=-1))
+    field = float(distance * np.linalg.norm(2 * model.half_spans))
+    doubt = float(np.median(uncertainty(survey.settings[survey.inliers], local[:, 2])))
+    return judge(evidence, freedom, field=field, doubt=doubt)
+
+
+def _require_sense(solution: Solution, model: BeamModel, rows: Rows) -> None:
+    kept = solution.fit.inliers
+    try:
+        require_spread(rows.settings[kept])
+    except CalibrationError as error:
+        strays = ", ".join(rows.sources[i] for i in np.flatnonzero(~kept)[:5])
+        raise CalibrationError(
+            f"{np.sum(~kept)} rows disagree with the rest ({strays}, ...), and those that remain "
+            f"are not enough. {error}"
+        ) from None
+    if not (
+        all(stage.is_rising for stage in model.maps)
+        and (model.half_spans < model.reach).all()
+        and np.isfinite(model.grid).all()
+        and (model.grid[..., 2] > 0).all()
+        and (solution.are_lines or (solution.points[kept, 2] > 0).all())
+    ):
+        raise CalibrationError(NO_FIT)

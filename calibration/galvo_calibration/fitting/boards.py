@@ -1,0 +1,212 @@
+"""Calibrates from spots on boards of unknown pose, by fitting the poses along with the scanner."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from galvo_calibration.arrays import Floats, Ints
+from galvo_calibration.calibration import Calibration
+from galvo_calibration.errors import CalibrationError, InputError
+from galvo_calibration.fitting import rigid
+from galvo_calibration.fitting.assembly import Solution, assemble
+from galvo_calibration.fitting.beam_problem import ScannerProblem
+from galvo_calibration.fitting.inputs import Rows, checked_rig, checked_rows, require_spread
+from galvo_calibration.fitting.joint import fit_roughly, with_gains
+from galvo_calibration.fitting.judgement import refusing_nonsense, warn_if_poor
+from galvo_calibration.fitting.least_squares import Estimate
+from galvo_calibration.fitting.projective import fit_projective
+from galvo_calibration.fitting.refinement import Progress, refine, silently
+from galvo_calibration.fitting.scanner_shape import COUNT, ScannerShape
+from galvo_calibration.model.beam_model import lattice, rays
+from galvo_calibration.model.frame import Frame
+
+_LEAST_BOARDS = 3
+_MOST_BOARDS = 100
+_LEAST_SPOTS = 6
+_LEAST_TILT = np.radians(10)
+_POSE_ADVICE = (
+    "Measure five or more poses, near and far, tilted by 20 to 40 degrees in different directions."
+)
+
+
+def calibrate_boards(
+    *,
+    volts: ArrayLike,
+    spots: ArrayLike,
+    boards: ArrayLike,
+    sources: Sequence[str] | None = None,
+    rig: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Fit a scanner to spots on a flat board that was held in several poses.
+
+    The result is in the scanner's own frame: the origin at the last mirror, z along the middle
+    beam, and x the way that the first mirror steers. `register` puts it into the lab's.
+
+    Args:
+        volts: The settings (n, 2).
+        spots: (u, v) on the board in metres, with u to the right and v up as the scanner sees it.
+        boards: A number or name for each row, the same wherever the pose is.
+        sources, rig, progress: As for `calibrate`.
+    """
+    rows, rig = checked_rows(("volts", volts), ("spots", spots, 2), sources), checked_rig(rig)
+    board = _board_numbers(boards, rows)
+    require_spread(rows.settings)
+    progress = progress or silently
+    with refusing_nonsense():
+        problem, estimate = _rough(rows, board, progress)
+        _require_tilts(problem.poses(estimate.values)[0])
+        fit = refine(problem, estimate, progress)
+        axes, origins = problem.poses(fit.values)
+        _require_tilts(axes[np.unique(board[fit.inliers])])
+        points = origins[board] + np.vecdot(axes[board, :, :2], problem.spots[:, None])
+        solution = Solution(problem=problem, fit=fit, frame=Frame.identity(), points=points)
+        calibration = assemble(solution, rows, in_volts=True, rig=rig)
+    progress("Done", 1.0)
+    warn_if_poor(calibration.quality)
+    return calibration
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _BoardProblem(ScannerProblem):
+    """Residuals lie in the board. Six parameters per board, after the scanner's, change its pose."""
+
+    board: Ints
+    spots: Floats
+    axes: Floats
+    """Each board's u, v and normal as columns, (boards, 3, 3), before any change."""
+    origins: Floats
+
+    @property
+    def spreads(self) -> Floats:
+        scanner = self.shape.spreads(self.distance)
+        scanner[rigid.POSE] = 0  # The scanner defines the frame.
+        pose = np.repeat([3.0, 10 * self.distance], 3)
+        return np.concatenate([scanner, np.tile(pose, len(self.axes))])
+
+    def poses(self, values: Floats) -> tuple[Floats, Floats]:
+        changes = values[COUNT:].reshape(-1, 6)
+        return self.axes @ rigid.rotation(changes[:, :3]), self.origins + changes[:, 3:]
+
+    def residuals(self, values: Floats, rows: Ints) -> Floats:
+        return self.spots[rows] - self._hits(values, rows)[0]
+
+    def linearise(self, values: Floats, rows: Ints, free: Ints) -> tuple[Floats, Floats]:
+        hits, depths, flatten, to_board = self._hits(values, rows)
+        moving = flatten @ to_board
+        by_trace = np.concatenate([moving[..., :2], moving[..., :2] * depths[:, None, None]], -1)
+        by_scanner = self.shape.chain(values, self.settings[rows], by_trace, free[free < COUNT])
+
+        turns = values[COUNT:].reshape(-1, 6)[:, :3]
+        rates = (np.eye(3) - rigid.cross_matrix(turns / 2)) / (1 + np.vecdot(turns, turns) / 4)[
+            :, None, None
+        ]
+        levers = rigid.cross_matrix(np.column_stack([hits, np.zeros(len(rows))]))
+        by_pose = np.zeros((len(rows), 2, len(self.axes), 6))
+        by_pose[np.arange(len(rows)), :, self.board[rows]] = np.concatenate(
+            [flatten @ levers @ rates[self.board[rows]], -moving], axis=-1
+        )
+        slopes = np.concatenate([by_scanner, by_pose.reshape(len(rows), 2, -1)], axis=-1)
+        return self.spots[rows] - hits, slopes
+
+    def _hits(self, values: Floats, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        """Where each beam meets its board, and at what depth.
+
+        Also the matrices that project along the beam onto the board, and that turn into its axes.
+        """
+        axes, origins = self.poses(values)
+        to_board = axes[self.board[rows]].mT
+        start, direction = rays(self.shape.traces(values, self.settings[rows]))
+        start = np.vecdot(to_board, (start - origins[self.board[rows]])[:, None])
+        direction = np.vecdot(to_board, direction[:, None])
+        depths = -start[:, 2] / direction[:, 2]
+        flatten = np.zeros((len(rows), 2, 3))
+        flatten[..., :2], flatten[..., 2] = np.eye(2), -direction[:, :2] / direction[:, 2:]
+        return (start + depths[:, None] * direction)[:, :2], depths, flatten, to_board
+
+
+def _board_numbers(boards: ArrayLike, rows: Rows) -> Ints:
+    labels = np.ravel(boards)
+    if len(labels) != len(rows.settings):
+        raise InputError(f"boards has {len(labels)} entries for {len(rows.settings)} spots.")
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise InputError("boards holds NaN. Give each spot the number of its board's pose.")
+    names, board = np.unique(
+        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
+    )
+    if not _LEAST_BOARDS <= len(names) <= _MOST_BOARDS:
+        raise CalibrationError(
+            f"Too {'few' if len(names) < _LEAST_BOARDS else 'many'} board poses: there are "
+            f"{len(names)}, and the fit takes {_LEAST_BOARDS} to {_MOST_BOARDS}. {_POSE_ADVICE}"
+        )
+    for number, name in enumerate(names):
+        try:
+            require_spread(rows.settings[board == number], least=_LEAST_SPOTS)
+        except CalibrationError:
+            raise CalibrationError(
+                f"Board {name} has too few spots to show its pose, or they are all in a line. "
+                f"Measure at least {_LEAST_SPOTS} spread over it, or leave it out."
+            ) from None
+    return board
+
+
+def _rough(rows: Rows, board: Ints, progress: Progress) -> tuple[_BoardProblem, Estimate]:
+    """The better of both mirror orders, started from a pinhole camera run backwards."""
+    members = [board == number for number in range(board.max() + 1)]
+    middles = np.array([np.median(rows.observed[each], axis=0) for each in members])
+    spots = rows.observed - middles[board]
+    views = np.array([fit_projective(spots[each], rows.scaled[each]) for each in members])
+    slopes = _pinhole_slopes(views)
+    # The board's normal faces the scanner, which settles the handedness.
+    handedness = 1 if np.median(np.linalg.det(views)) < 0 else -1
+    trials = []
+    for first, sense in ((0, handedness), (1, -handedness)):
+        progress("Finding the boards", 0.1 * first)
+        steering = np.diag([*slopes, 1.0])[[first, 1 - first, 2]] * np.array([[1], [sense], [1]])
+        axes, origins = _poses(steering @ views)
+        problem = _BoardProblem(
+            shape=ScannerShape(wiring=rigid.Wiring(first, sense), half_spans=np.arctan(slopes) / 2),
+            settings=rows.scaled,
+            beams=rows.beams,
+            distance=float(np.median(np.linalg.norm(origins, axis=-1))),
+            board=board,
+            spots=spots,
+            axes=axes,
+            origins=origins,
+        )
+        trials.append((problem, fit_roughly(problem, np.zeros_like(problem.spreads))))
+    problem, estimate = min(trials, key=lambda trial: trial[1].noise)
+    problem, values = with_gains(problem, estimate.values, None)
+    return problem, Estimate(values, estimate.noise)
+
+
+def _pinhole_slopes(views: Floats) -> Floats:
+    """The slope of each channel's outermost beam that makes the boards' axes most nearly square."""
+    candidates = lattice(np.geomspace(0.02, 2.0, 80)).reshape(-1, 2)
+    scales = np.column_stack([candidates, np.ones(len(candidates))])
+    u, v = (scales[:, None] * views[..., axis] for axis in (0, 1))
+    uu, vv, uv = np.vecdot(u, u), np.vecdot(v, v), np.vecdot(u, v)
+    skew = np.hypot(uu - vv, 2 * uv) / (uu + vv)
+    # Boards that all face the scanner fit any field, so lean towards a usual one.
+    unusual = np.abs(np.log(candidates / 0.3)).sum(axis=-1)
+    return candidates[np.argmin(skew.mean(axis=-1) + 2e-3 * unusual)]
+
+
+def _poses(views: Floats) -> tuple[Floats, Floats]:
+    """The boards' axes and origins, from matrices that take (u, v, 1) to a direction."""
+    left, sizes, right = np.linalg.svd(views[..., :2], full_matrices=False)
+    u, v = np.moveaxis(left @ right, -1, 0)
+    return np.stack([u, v, np.cross(u, v)], axis=-1), views[..., 2] / sizes.mean(-1, keepdims=True)
+
+
+def _require_tilts(axes: Floats) -> None:
+    """Refuse poses that leave the gains open: it takes three clearly different tilts."""
+    normals = axes[..., 2]
+    apart = np.abs(normals @ normals.T) < np.cos(_LEAST_TILT)
+    if not (apart & (apart @ apart)).any():
+        raise CalibrationError(
+            "The board poses are too similar: no three differ from each other in tilt by "
+            f"{np.degrees(_LEAST_TILT):.0f} degrees. {_POSE_ADVICE}"
+        )

@@ -1,0 +1,102 @@
+"""Works out a fit's uncertainty: from its parameters, and from what it cannot have seen."""
+
+import numpy as np
+from scipy.special import fdtri
+
+from galvo_calibration.arrays import Floats
+from galvo_calibration.fitting.beam_problem import ScannerProblem, foreshortening
+from galvo_calibration.fitting.inputs import Rows
+from galvo_calibration.fitting.judgement import Evidence
+from galvo_calibration.fitting.least_squares import thinned
+from galvo_calibration.fitting.refinement import Fit
+from galvo_calibration.fitting.scanner_shape import COUNT
+from galvo_calibration.model.beam_model import BeamModel
+from galvo_calibration.region import Region
+from galvo_calibration.uncertainty import Uncertainty, pairs_of, spread_nodes
+
+_UNSEEN_BEND = 2e-3  # of the half span: the cubic that real mirrors tend to have
+
+
+def scanner_uncertainty(
+    problem: ScannerProblem,
+    fit: Fit,
+    model: BeamModel,
+    rows: Rows,
+    region: Region,
+    evidence: Evidence,
+    depths: Floats,
+) -> Uncertainty:
+    """`depths` are those of the rows."""
+    ends = (model.settings(np.array([-model.reach, model.reach])) - rows.centre) / rows.half_range
+    a, b = (rows.centre[i] + rows.half_range[i] * spread_nodes(*ends[:, i]) for i in (0, 1))
+    settings = pairs_of((a, b))
+    scaled = (settings - rows.centre) / rows.half_range
+
+    used = np.flatnonzero(fit.inliers)
+    used = used[thinned(len(used), 500)]
+    constant, linear, square = _from_parameters(problem, fit, rows.scaled[used]).T
+    at_spots = float(np.mean(constant + (2 * linear + square * depths[used]) * depths[used]))
+    unexplained = unexplained_square(evidence, at_spots)
+
+    # The rest are angles, which the distance along the beam turns into lengths.
+    inside = (at_spots + unexplained) / problem.distance**2
+    angular = unexplained / problem.distance**2 + inside * growth_outside(region, settings)
+    angular += _from_maps(model, rows, fit, settings)
+    traces = model.traces(model.angles(settings))
+    squares = _from_parameters(problem, fit, scaled)
+    squares[:, 2] += angular * (1 + np.vecdot(traces[:, 2:], traces[:, 2:]))
+    return Uncertainty.from_squares((a, b), coverage_factor(fit.spare) * squares)
+
+
+def along_beams(traces: Floats, slopes: Floats, covariance: Floats) -> Floats:
+    """The mean square miss as coefficients (n, 3) of (1, 2z, z²), given d trace / d parameter."""
+    across = foreshortening(traces)
+    start, tilt = across @ slopes[:, :2], across @ slopes[:, 2:]
+    pairs = ((start, start), (start, tilt), (tilt, tilt))
+    return np.column_stack(
+        [np.sum(left @ covariance * right, axis=(1, 2)) for left, right in pairs]
+    )
+
+
+def coverage_factor(spare: float) -> float:
+    """The squared 95 % radius over the mean square miss, when the noise itself is estimated."""
+    # A miss that is larger along one axis needs up to a quarter more than a round one.
+    return 1.15 * float(fdtri(2, max(spare, 1), 0.95))
+
+
+def unexplained_square(evidence: Evidence, expected: float) -> float:
+    """The mean square by which held-out beams clearly miss more than the fit expects."""
+    shared, error = evidence.shared_miss() or (0.0, 0.0)
+    return max(0.0, shared - error - 1.5 * expected)
+
+
+def growth_outside(region: Region, settings: Floats) -> Floats:
+    """A curve too slight to see among the spots grows fast outside: by this, as a mean square."""
+    excess = np.maximum(region._excess(settings.T), 0)
+    return (excess + 4 * excess**2) ** 2
+
+
+def _from_parameters(problem: ScannerProblem, fit: Fit, scaled: Floats) -> Floats:
+    free = np.flatnonzero(fit.spreads[:COUNT])
+    identity = np.broadcast_to(np.eye(4), (len(scaled), 4, 4))
+    slopes = problem.shape.chain(fit.values, scaled, identity, free)
+    covariance = fit.covariance[: len(free), : len(free)]
+    return along_beams(problem.shape.traces(fit.values, scaled), slopes, covariance)
+
+
+def _from_maps(model: BeamModel, rows: Rows, fit: Fit, settings: Floats) -> Floats:
+    """The mean square optical angle by which the true maps may bend away from the fitted ones."""
+    total = np.zeros(len(settings))
+    for i, stage in enumerate(model.maps):
+        half_range, column = rows.half_range[i], settings[:, i]
+        # Past its ends a map runs straight, where the mirror would go on curving.
+        past = np.abs(column - np.clip(column, *stage.settings[[0, -1]]))
+        curvature = np.sqrt(np.mean(stage.curvature(stage.settings) ** 2))
+        total += (curvature * past**2 * (1 + past / half_range / 3)) ** 2
+
+        levels = np.unique(rows.scaled[fit.inliers, i].round(2))
+        if len(levels) < 4:
+            # Through three levels a cubic is invisible, however exact the spots are.
+            cubic = np.prod((column - rows.centre[i])[:, None] / half_range - levels, axis=-1)
+            total += (2 * _UNSEEN_BEND * model.half_spans[i] * cubic) ** 2
+    return total

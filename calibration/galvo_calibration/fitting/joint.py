@@ -1,0 +1,132 @@
+"""The joint fit of grid, angle maps and correction to spots or lines, from no initial guess."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from galvo_calibration.arrays import Floats
+from galvo_calibration.fitting import rigid
+from galvo_calibration.fitting.assembly import Solution
+from galvo_calibration.fitting.beam_problem import BeamProblem, ScannerProblem, foreshortening
+from galvo_calibration.fitting.freedom import spreads_with
+from galvo_calibration.fitting.inputs import Rows
+from galvo_calibration.fitting.least_squares import Estimate, fit_robustly, thinned
+from galvo_calibration.fitting.projective import fit_projective
+from galvo_calibration.fitting.refinement import Progress, refine
+from galvo_calibration.fitting.scanner_shape import COUNT, MAPS, ScannerShape
+from galvo_calibration.geometry.lines import meeting_point, offset_from
+from galvo_calibration.model.beam_model import point_at, to_traces
+from galvo_calibration.model.frame import Frame
+
+_ROUGH_ROWS = 1000
+_P = TypeVar("_P", bound=ScannerProblem)
+
+
+def fit_spots(rows: Rows, gain: Floats | None, progress: Progress) -> Solution:
+    """Fit rows of points. `gain` is the nominal radians per unit of the settings, if known."""
+    problem, estimate, frame = _rough(rows, rows.observed[:, None], gain, progress)
+    fit = refine(problem, estimate, progress)
+    return Solution(problem=problem, fit=fit, frame=frame, points=problem.points[:, 0])
+
+
+def fit_lines(rows: Rows, gain: Floats | None, progress: Progress) -> Solution:
+    """Fit rows of lines.
+
+    A measured line is most certain near the spots that it was drawn through. The residuals show
+    where that is, and the lines are compared just before and behind that depth.
+    """
+    lines = rows.observed
+    centre = meeting_point(lines)
+    nearest = centre - offset_from(lines, centre)
+    points = nearest[:, None] + np.array([[1.0], [3.0]]) * lines[:, None, :3]
+    problem, estimate, frame = _rough(rows, points, gain, progress)
+    measured = to_traces(frame.lines_from_lab(lines))
+    for _ in range(3):
+        fitted = problem.shape.traces(estimate.values, rows.scaled)
+        depths = _telling_depths(fitted, measured)
+        problem = replace(problem, points=point_at(measured[:, None], depths))
+        estimate = fit_roughly(problem, estimate.values)
+    fit, middles = refine(problem, estimate, progress), problem.points.mean(axis=1)
+    return Solution(problem=problem, fit=fit, frame=frame, points=middles, are_lines=True)
+
+
+def fit_roughly(problem: ScannerProblem, values: Floats) -> Estimate:
+    """A robust fit that is too stiff to bend towards a stray beam."""
+    rows = thinned(len(problem.beams), _ROUGH_ROWS)
+    enough = len(np.unique(problem.beams[rows])) >= 16
+    loose = {"gain": 10.0, "skewed axes": 3.0} | ({"cubic angle maps": 3.0} if enough else {})
+    scales = {term: loose[term.name] for term in problem.terms if term.name in loose}
+    return fit_robustly(problem, values, spreads_with(problem.spreads, scales), rows)
+
+
+def with_gains(problem: _P, values: Floats, nominal: Floats | None) -> tuple[_P, Floats]:
+    """The same scanner, counted from the nominal gains if they are near, or else from its own."""
+    fitted = problem.shape.half_spans + values[MAPS[0]]
+    trusted = nominal is not None and bool(np.abs(fitted / nominal - 1).max() < 0.25)
+    half_spans = nominal if nominal is not None and trusted else np.abs(fitted)
+    values = values.copy()
+    values[MAPS[0]] = fitted - half_spans
+    shape = replace(problem.shape, half_spans=half_spans, is_nominal=trusted)
+    return replace(problem, shape=shape), values
+
+
+def _rough(
+    rows: Rows, points: Floats, gain: Floats | None, progress: Progress
+) -> tuple[BeamProblem, Estimate, Frame]:
+    """The better of both mirror orders, moved into the frame that it finds for the scanner."""
+    trials = []
+    for shape, frame in _pinholes(rows.scaled, points):
+        progress("Finding the scanner", 0.1 * len(trials))
+        local = frame.from_lab(points)
+        distance = float(np.median(np.linalg.norm(local, axis=-1)))
+        problem = BeamProblem(
+            shape=shape, settings=rows.scaled, beams=rows.beams, distance=distance, points=local
+        )
+        trials.append((problem, fit_roughly(problem, np.zeros(COUNT)), frame))
+    problem, estimate, frame = min(trials, key=lambda trial: trial[1].noise)
+
+    frame = rigid.pose(estimate.values).within(frame)
+    nominal = None if gain is None else gain * rows.half_range
+    problem, values = with_gains(problem, estimate.values, nominal)
+    values[rigid.POSE] = 0
+    local = frame.from_lab(points)
+    distance = float(np.median(np.linalg.norm(local, axis=-1)))
+    return (
+        replace(problem, points=local, distance=distance),
+        Estimate(values, estimate.noise),
+        frame,
+    )
+
+
+def _pinholes(settings: Floats, points: Floats) -> Iterator[tuple[ScannerShape, Frame]]:
+    """A scanner is roughly a camera run backwards. That gives a start for each mirror order."""
+    camera = fit_projective(points.reshape(-1, 3), np.repeat(settings, points.shape[1], axis=0))
+    steer_a, steer_b, middle = np.linalg.inv(camera[:, :3]).T
+    origin = -np.linalg.solve(camera[:, :3], camera[:, 3])
+    forward = middle / np.linalg.norm(middle)
+    steering = np.array([steer_a, steer_b]) / np.linalg.norm(middle)
+    steering -= np.outer(steering @ forward, forward)
+    slopes = np.linalg.norm(steering, axis=-1)
+    for first in (0, 1):
+        x = steering[first] / slopes[first]
+        y = np.cross(forward, x)
+        wiring = rigid.Wiring(first, 1 if steering[1 - first] @ y > 0 else -1)
+        shape = ScannerShape(wiring=wiring, half_spans=np.arctan(slopes) / 2)
+        yield shape, Frame(origin, np.array([x, y, forward]))
+
+
+def _telling_depths(fitted: Floats, measured: Floats) -> Floats:
+    """Two depths at which the errors of the measured lines are equal and independent."""
+    errors = foreshortening(fitted) @ (measured - fitted).reshape(-1, 2, 2).mT
+    moments = errors.mT @ errors
+    scatter = np.diag(np.median(moments, axis=0).diagonal())
+    floor = 1e-18 * np.diag([4.0, 1.0])
+    for _ in range(10):
+        sizes = np.sum(moments * np.linalg.inv(scatter + floor), axis=(1, 2))
+        scatter = np.tensordot(10 / (6 + sizes), moments, 1) / (2 * len(moments))
+    (start, shared), (_, slope) = scatter + floor
+    depth = -shared / slope
+    half_length = np.sqrt(max(start / slope - depth**2, (0.02 * depth) ** 2, 1e-4))
+    return depth + half_length * np.array([-1.0, 1.0])

@@ -1,0 +1,119 @@
+"""Says how good a fit is, from how it does on beams that it did not see."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from galvo_calibration.arrays import Floats, Ints, Mask
+from galvo_calibration.errors import CalibrationError, PoorFitWarning
+from galvo_calibration.quality import Quality
+
+_MOST_STRAYS = 0.35
+_WORST_MISS = 0.02  # of the field's radius
+_HARMLESS_MISS = 7e-4  # of the field's radius
+_MISMATCH_ADVICE = (
+    "Check that each row's settings belong to its spot, that all files share one frame and unit, "
+    "and that the scanner stood still."
+)
+NO_FIT = f"No scanner fits these measurements. {_MISMATCH_ADVICE}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """What a fit leaves behind, a row per measurement, scaled so that a row's length is a miss."""
+
+    residuals: Floats
+    held_out: Floats | None
+    inliers: Mask
+    beams: Ints
+    noise: float
+    """The RMS miss that the fit takes for noise."""
+
+    @property
+    def misses(self) -> Floats:
+        return np.linalg.norm(self.residuals if self.held_out is None else self.held_out, axis=-1)
+
+    def shared_miss(self) -> tuple[float, float] | None:
+        """The mean square miss that spots on one held-out beam share, and its standard error.
+
+        Noise is not shared, so this is the model's own error. None if few beams have two spots.
+        """
+        residuals = (self.residuals if self.held_out is None else self.held_out)[self.inliers]
+        beams = self.beams[self.inliers]
+        counts = np.bincount(beams)
+        sums = np.column_stack([np.bincount(beams, column) for column in residuals.T])
+        products = np.vecdot(sums, sums) - np.bincount(beams, np.vecdot(residuals, residuals))
+        several = counts > 1
+        if several.sum() < 5:
+            return None
+        shared = products[several] / (counts * (counts - 1))[several]
+        return max(0.0, float(shared.mean())), float(shared.std() / np.sqrt(len(shared)))
+
+
+def judge(
+    evidence: Evidence, freedom: tuple[str, ...], *, field: float, doubt: float, unit: str = "m"
+) -> Quality:
+    """`field` is the radius of the measured field, and `doubt` a typical uncertainty within it."""
+    inliers = evidence.inliers
+    error = _rms(evidence.misses[inliers])
+    shared = evidence.shared_miss()
+    noise = evidence.noise
+    if shared is not None and shared[0] > noise**2:
+        noise = min(noise, float(np.sqrt(max(error**2 - shared[0], 0))) or noise)
+
+    def length(value: float) -> str:
+        return f"{value * 1e3:.3g} mm" if unit == "m" else f"{value:.3g} {unit}"
+
+    problems = []
+    if np.mean(~inliers) > _MOST_STRAYS:
+        problems.append(
+            f"{np.sum(~inliers)} of {len(inliers)} rows disagree with the rest. {_MISMATCH_ADVICE}"
+        )
+    if error > _WORST_MISS * field:
+        problems.append(
+            f"Spots lie {length(error)} from the model, in a field of {length(field)} radius. "
+            f"{_MISMATCH_ADVICE}"
+        )
+    elif shared is not None and shared[0] > max(2 * noise, _HARMLESS_MISS * field) ** 2:
+        remedy = "Use the model 'auto'" if freedom[0] == "hyperboloid" else "Measure more settings"
+        problems.append(
+            f"The model misses by {length(error)}, though the measurements are good to about "
+            f"{length(noise)}. {remedy}, and check that the scanner stood still."
+        )
+    elif doubt > 2 * _WORST_MISS * field:
+        problems.append(
+            f"The measurements leave the beams uncertain by {length(doubt)}. "
+            "Measure more settings, and spread the spots further."
+        )
+    return Quality(
+        held_out_rms=None if evidence.held_out is None else error,
+        rms=_rms(np.linalg.norm(evidence.residuals[inliers], axis=-1)),
+        noise=noise,
+        spots=int(inliers.sum()),
+        beams=len(np.unique(evidence.beams[inliers])),
+        freedom=freedom,
+        problems=tuple(problems),
+    )
+
+
+def warn_if_poor(quality: Quality, stacklevel: int = 3) -> None:
+    if quality.problems:
+        message = "This calibration is poor. " + " ".join(quality.problems)
+        warnings.warn(message, PoorFitWarning, stacklevel=stacklevel)
+
+
+@contextmanager
+def refusing_nonsense() -> Iterator[None]:
+    """Turn the numerical breakdown of a fit into advice."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise CalibrationError(NO_FIT) from None
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

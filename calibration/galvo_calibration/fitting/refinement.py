@@ -1,0 +1,140 @@
+"""From a rough robust fit to the final one: choose the freedom, refit, sort out strays, repeat."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from galvo_calibration.arrays import Floats, Ints, Mask
+from galvo_calibration.fitting.freedom import Chooser, Term, split_by_beam
+from galvo_calibration.fitting.least_squares import (
+    Estimate,
+    Problem,
+    blocks,
+    fit_plainly,
+    invert,
+    misses,
+)
+
+Progress: TypeAlias = Callable[[str, float], None]
+
+_ROUNDS = 5
+_FALSE_ALARMS = 1e-3  # the chance that Gaussian noise alone gives a data set one stray
+
+
+class FlexibleProblem(Problem, Protocol):
+    """A problem that offers optional terms."""
+
+    @property
+    def beams(self) -> Ints:
+        """The number of the beam that each row belongs to."""
+
+    @property
+    def spreads(self) -> Floats:
+        """The priors of the parameters that are always fitted; zero for the others."""
+
+    @property
+    def terms(self) -> Sequence[Term]: ...
+
+    @property
+    def never_stray(self) -> float:
+        """A miss this small is no mistake, however exact the other rows are."""
+
+    def is_usable(self, values: Floats) -> bool:
+        """Whether the model that these parameters give can be inverted."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    values: Floats
+    spreads: Floats
+    noise: float
+    inliers: Mask
+    residuals: Floats
+    held_out: Floats
+    """Each row's residual under a fit that did not see its beam."""
+    freedom: tuple[str, ...]
+    covariance: Floats
+    """Of the parameters with a spread."""
+    spare: float
+    """How many more numbers were measured than the fit used up."""
+
+
+def silently(stage: str, fraction: float) -> None:
+    """The `Progress` for when nobody is watching."""
+
+
+def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit:
+    """The best fit that the data support, starting from one that has found the majority."""
+    everything = np.arange(len(problem.beams))
+    values, noise = rough.values, rough.noise
+    width = problem.residuals(values, everything[:1]).shape[1]
+    bound = 1.5 * noise * np.sqrt(chdtri(width, _FALSE_ALARMS / len(everything)))
+    inliers = misses(problem, values, everything) <= max(bound, problem.never_stray)
+    for number in range(_ROUNDS):
+        progress("Choosing the model's freedom", 0.3 + 0.6 * number / _ROUNDS)
+        rows = everything[inliers]
+        folds = split_by_beam(rows, problem.beams)
+        chooser = Chooser(problem, values, problem.spreads, problem.terms, folds)
+        choice = chooser.choose(noise, problem.is_usable)
+        start = np.where(choice.spreads > 0, values, choice.values)
+        values, normal = fit_plainly(problem, start, choice.spreads, rows, choice.noise)
+
+        precision = (choice.noise / choice.spreads[choice.spreads > 0]) ** 2
+        inverse = invert(normal.gram + np.diag(precision))[0]
+        spare = normal.count - np.sum(inverse * normal.gram)
+        squares = np.sum(misses(problem, values, rows) ** 2)
+        noise = max(problem.resolution, float(np.sqrt(squares / max(spare, 1))))
+        settled = abs(noise / choice.noise - 1) < 0.05
+        agreeing = _agreeing(problem, values, choice.spreads, inverse, inliers, noise, spare)
+        if number == _ROUNDS - 1 or (settled and np.mean(agreeing != inliers) < 1e-3):
+            break
+        inliers = agreeing
+
+    residuals = np.concatenate(
+        [problem.residuals(values, everything[block]) for block in blocks(len(everything))]
+    )
+    held_out, free = residuals.copy(), np.flatnonzero(choice.spreads)
+    for fold, fitted in zip(folds, chooser.held_out_values(choice), strict=True):
+        for block in blocks(len(fold)):
+            slopes = problem.linearise(values, fold[block], free)[1]
+            held_out[fold[block]] -= slopes @ (fitted - choice.values)[free]
+    return Fit(
+        values=values,
+        spreads=choice.spreads,
+        noise=noise,
+        inliers=inliers,
+        residuals=residuals,
+        held_out=held_out,
+        freedom=tuple(term.name for term in problem.terms if term in choice.scales),
+        covariance=noise**2 * inverse,
+        spare=float(spare),
+    )
+
+
+def _agreeing(
+    problem: FlexibleProblem,
+    values: Floats,
+    spreads: Floats,
+    inverse: Floats,
+    inliers: Mask,
+    noise: float,
+    spare: float,
+) -> Mask:
+    """Which rows miss by no more than the noise and the fit's own doubt explain."""
+    everything = np.arange(len(inliers))
+    miss = misses(problem, values, everything)
+    width = problem.residuals(values, everything[:1]).shape[1]
+    bound = noise**2 * width * fdtri(width, max(spare, 4), 1 - _FALSE_ALARMS / len(miss))
+    agreeing = miss**2 <= max(bound, problem.never_stray**2)
+    # A row that the fit did not see may lie where the fit knows little, so it gets more room.
+    doubtful = everything[~agreeing & ~inliers]
+    for block in blocks(len(doubtful)):
+        rows = doubtful[block]
+        residuals, slopes = problem.linearise(values, rows, np.flatnonzero(spreads))
+        spread = np.eye(width) + slopes @ inverse @ slopes.mT
+        weighed = np.linalg.solve(spread, residuals[..., None])[..., 0]
+        agreeing[rows] = np.vecdot(residuals, weighed) <= bound
+    return agreeing

@@ -1,0 +1,1 @@
+"""Lines, and the hyperboloids that turning mirrors make of them."""

@@ -1,0 +1,1 @@
+"""The fitted pipeline (settings, angles, grid, correction) and its inverse."""

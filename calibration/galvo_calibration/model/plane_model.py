@@ -1,0 +1,71 @@
+"""From volts to a spot on one surface: a perspective map, then a smooth correction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from galvo_calibration.arrays import Floats, Mask
+from galvo_calibration.model.surface import Surface
+
+REACH = 2.5
+"""How far the model answers, in half ranges from the middle of the measured volts."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlaneModel:
+    """Both parts take the volts scaled to run from -1 to 1."""
+
+    centre: Floats
+    half_range: Floats
+    homography: Floats
+    correction: Surface | None
+
+    def spots(self, volts: Floats) -> Floats:
+        return self._spots((volts - self.centre) / self.half_range)
+
+    def volts(self, spots: Floats) -> tuple[Floats, Mask]:
+        """For spots (n, 2): the volts (n, 2), and which of them are valid."""
+        with np.errstate(all="ignore"):
+            scaled = project(np.linalg.inv(self.homography), spots)
+            valid = np.zeros(len(spots), dtype=bool)
+            left = np.flatnonzero(np.isfinite(scaled).all(axis=-1))
+            for _ in range(40):
+                if not len(left):
+                    break
+                at = np.clip(scaled[left], -2 * REACH, 2 * REACH)
+                step = self._newton_step(at, spots[left])
+                scaled[left] = at - np.clip(step, -0.5, 0.5)
+                size = np.abs(step).max(axis=-1)
+                valid[left[size < 1e-7]] = True
+                left = left[size >= 1e-7]
+            valid &= (np.abs(scaled) <= REACH).all(axis=-1)
+            valid &= scaled @ self.homography[2, :2] + self.homography[2, 2] > 0
+            return self.centre + self.half_range * scaled, valid
+
+    def stretch(self, scaled: Floats) -> Floats:
+        """The area of spots per area of scaled volts. Where it changes sign, the map folds."""
+        _, by_a, by_b = self._linearised(scaled)
+        return _cross(by_a, by_b)
+
+    def _newton_step(self, scaled: Floats, spots: Floats) -> Floats:
+        here, by_a, by_b = self._linearised(scaled)
+        gap = here - spots
+        return np.column_stack([_cross(gap, by_b), _cross(by_a, gap)]) / _cross(by_a, by_b)[:, None]
+
+    def _linearised(self, scaled: Floats) -> tuple[Floats, Floats, Floats]:
+        nudge = 1e-6
+        here, along_a, along_b = self._spots(scaled + nudge * np.eye(3)[:, None, 1:])
+        return here, (along_a - here) / nudge, (along_b - here) / nudge
+
+    def _spots(self, scaled: Floats) -> Floats:
+        spots = project(self.homography, scaled)
+        return spots if self.correction is None else spots + self.correction(scaled)
+
+
+def project(homography: Floats, points: Floats) -> Floats:
+    mapped = points @ homography[:, :2].T + homography[:, 2]
+    return mapped[..., :2] / mapped[..., 2:]
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]

@@ -1,0 +1,75 @@
+"""What a calibration knows about itself."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from galvo_calibration.arrays import Floats, Mask
+
+Verdict: TypeAlias = Literal["good", "poor", "unchecked"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quality:
+    """Distances are RMS, from spots to their beams, in metres or in a plane calibration's unit."""
+
+    held_out_rms: float | None
+    """For beams left out of the fit. It includes the noise. None if no beam could be spared."""
+    rms: float
+    """For the spots that were fitted."""
+    noise: float
+    """What the scatter of the measurements alone would give."""
+    spots: int
+    """How many rows were used, not counting the outliers."""
+    beams: int
+    """How many different settings they have."""
+    freedom: tuple[str, ...]
+    """The model, then each part that the data earned it."""
+    problems: tuple[str, ...]
+    """Why the calibration should not be trusted, each with its remedy."""
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.problems:
+            return "poor"
+        return "unchecked" if self.held_out_rms is None else "good"
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """A measurement that was set aside."""
+
+    index: int
+    """Its row in the arrays that were fitted, from 0."""
+    source: str
+    """Where it came from, such as "board3.csv row 17"."""
+    miss: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Registration:
+    """How well known points fitted when they gave a calibration its frame."""
+
+    residuals: Floats
+    """The distance from each point to its beam, in metres."""
+    inliers: Mask
+    """False for a point that disagreed with the others and was not used."""
+    mirrored: bool
+    """Whether the new frame has the opposite handedness from the one before."""
+
+    @property
+    def rms(self) -> float:
+        """Of the points that were used."""
+        return float((self.residuals[self.inliers] ** 2).mean() ** 0.5)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    """The measurements behind a calibration, a row each."""
+
+    settings: Floats
+    points: Floats
+    """In the calibration's frame. A line is kept as the point where it is most certain."""
+    misses: Floats
+    """Held out, where that was possible."""
+    inliers: Mask
+    sources: tuple[str, ...]

@@ -1,0 +1,5 @@
+"""Calibrations as versioned JSON files."""
+
+from galvo_calibration.storage.files import load_calibration, save
+
+__all__ = ["load_calibration", "save"]

@@ -1,0 +1,137 @@
+"""A calibration from the content of its file. What no fit could have made is a ValueError."""
+
+from typing import Any
+
+import numpy as np
+
+from galvo_calibration.arrays import Floats, frozen
+from galvo_calibration.calibration import Calibration
+from galvo_calibration.geometry.lines import true_lines
+from galvo_calibration.model.angle_map import AngleMap
+from galvo_calibration.model.beam_model import BeamModel
+from galvo_calibration.model.frame import Frame
+from galvo_calibration.model.plane_model import PlaneModel
+from galvo_calibration.model.surface import Surface, orders
+from galvo_calibration.plane_calibration import PlaneCalibration
+from galvo_calibration.quality import Quality, Registration, Survey
+from galvo_calibration.region import Region
+from galvo_calibration.storage import schema
+from galvo_calibration.uncertainty import Uncertainty
+
+
+def calibration_of(file: schema.SpaceFile | schema.PlaneFile) -> Calibration | PlaneCalibration:
+    region = Region(frozen(file.region.outline), file.region.depths_m)
+    _require(region._half_range.all() and len(region._edges), "region.outline encloses nothing")
+    shared: dict[str, Any] = {
+        "quality": Quality(**dict(file.quality)),
+        "region": region,
+        "rig": file.rig,
+        "_survey": _survey(file),
+        "_uncertainty": _uncertainty(file.uncertainty),
+    }
+    calibration = _space(file, shared) if file.kind == "3d" else _plane(file, shared)
+    _require_agreement(calibration)
+    return calibration
+
+
+def _space(file: schema.SpaceFile, shared: dict[str, Any]) -> Calibration:
+    frame = Frame(np.array(file.frame.origin_m), np.array(file.frame.axes))
+    _require(np.allclose(frame.axes @ frame.axes.T, np.eye(3)), "frame.axes are not orthonormal")
+    grid = np.array(file.grid_lines)
+    _require(np.allclose(true_lines(grid), grid), "grid_lines are not true lines")
+    a, b = map(_angle_map, file.angle_maps)
+    model = BeamModel(
+        maps=(a, b),
+        half_spans=np.array(file.grid_half_spans_rad),
+        grid=grid,
+        correction=_correction(file.correction, 4),
+        frame=frame,
+    )
+    drive = registration = None
+    if file.drive is not None:
+        drive = np.array([file.drive.gain_rad_per_volt, file.drive.zero_angle_rad])
+        _require(drive[0].all(), "drive.gain_rad_per_volt is zero")
+    if (keys := file.registration) is not None:
+        _require(len(keys.used) == len(keys.residuals_m), "registration has unequal lists")
+        registration = Registration(
+            residuals=np.array(keys.residuals_m),
+            inliers=np.array(keys.used),
+            mirrored=keys.mirrored,
+        )
+    in_volts = file.settings_unit == "volts"
+    return Calibration(
+        registration=registration, _model=model, _in_volts=in_volts, _drive=drive, **shared
+    )
+
+
+def _plane(file: schema.PlaneFile, shared: dict[str, Any]) -> PlaneCalibration:
+    model = PlaneModel(
+        centre=np.array(file.centre_volts),
+        half_range=np.array(file.half_range_volts),
+        homography=np.array(file.homography),
+        correction=_correction(file.correction, 2),
+    )
+    return PlaneCalibration(unit=file.unit, _model=model, **shared)
+
+
+def _require_agreement(calibration: Calibration | PlaneCalibration) -> None:
+    """A changed digit leaves valid JSON, but a model that no longer fits its own measurements."""
+    survey, model = calibration._survey, calibration._model
+    settings, points = survey.settings[survey.inliers], survey.points[survey.inliers]
+    _require(len(points) == calibration.quality.spots > 0, "measurements are missing")
+    if isinstance(model, PlaneModel):
+        gaps = model.spots(settings) - points
+    else:
+        beams = model.beams(model.angles(settings))
+        gaps = np.cross(points, beams[:, :3]) - beams[:, 3:]
+    rms = np.sqrt(np.mean(np.vecdot(gaps, gaps)))
+    allowed = 1.5 * calibration.quality.rms + 1e-7 * np.abs(points).max()
+    _require(rms <= allowed, "its model does not fit its measurements as well as it says")
+
+
+def _angle_map(keys: schema.AngleMapKeys) -> AngleMap:
+    stage = AngleMap(_rising(keys.settings, "angle_maps"), np.array(keys.angles_rad))
+    _require(len(stage.settings) == len(stage.angles), "angle_maps have unequal lists")
+    _require(stage.is_rising, "angle_maps do not rise")
+    return stage
+
+
+def _correction(keys: schema.CorrectionKeys | None, width: int) -> Surface | None:
+    if keys is None:
+        return None
+    _require(set(map(len, keys.coefficients)) == {width}, "correction has a row of another length")
+    correction = Surface(np.array(keys.spans), np.array(keys.coefficients))
+    _require(len(orders(correction.degree)) == len(keys.coefficients), "correction lacks rows")
+    return correction
+
+
+def _uncertainty(keys: schema.UncertaintyKeys) -> Uncertainty:
+    a, b = (_rising(nodes, "uncertainty") for nodes in (keys.settings_a, keys.settings_b))
+    tables = [keys.waist, keys.waist_depth_m, keys.growth]
+    _require(
+        all(list(map(len, table)) == [len(b)] * len(a) for table in tables),
+        "uncertainty has a table of the wrong shape",
+    )
+    return Uncertainty((a, b), np.stack(tables, axis=-1))
+
+
+def _survey(file: schema.SpaceFile | schema.PlaneFile) -> Survey:
+    *numbers, used, sources = zip(*file.measurements, strict=True)
+    table = np.column_stack(numbers)
+    return Survey(
+        settings=table[:, :2],
+        points=table[:, 2:-1],
+        misses=table[:, -1],
+        inliers=np.array(used),
+        sources=tuple(sources),
+    )
+
+
+def _rising(values: list[float], key: str) -> Floats:
+    _require((np.diff(values) > 0).all(), f"the settings of {key} are out of order")
+    return np.array(values)
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

@@ -1,0 +1,92 @@
+"""A calibration as the content of its file."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from galvo_calibration.calibrated import Calibrated
+from galvo_calibration.calibration import Calibration
+from galvo_calibration.model.surface import Surface
+from galvo_calibration.plane_calibration import PlaneCalibration
+from galvo_calibration.storage.schema import FORMAT, VERSION
+
+
+def content_of(calibration: Calibrated) -> dict[str, Any]:
+    """What a person may want to read comes first, and the long tables last."""
+    if isinstance(calibration, Calibration):
+        unit = "volts" if calibration._in_volts else "rad"
+        kind, model = "3d", _space(calibration, unit)
+        columns = [f"a_{unit}", f"b_{unit}", "x_m", "y_m", "z_m", "miss_m"]
+    else:
+        assert isinstance(calibration, PlaneCalibration)
+        kind, model = "plane", _plane(calibration)
+        columns = ["a_volts", "b_volts", "u", "v", "miss"]
+    survey, uncertainty = calibration._survey, calibration._uncertainty
+    numbers = np.column_stack([survey.settings, survey.points, survey.misses]).tolist()
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": kind,
+        "rig": dict(calibration.rig),
+        "quality": asdict(calibration.quality),
+        "region": {
+            "outline": calibration.region.outline.tolist(),
+            "depths_m": calibration.region.depths,
+        },
+        **model,
+        "correction": _correction(calibration._model.correction),
+        "uncertainty": {
+            "settings_a": uncertainty.nodes[0].tolist(),
+            "settings_b": uncertainty.nodes[1].tolist(),
+            "waist": uncertainty.table[..., 0].tolist(),
+            "waist_depth_m": uncertainty.table[..., 1].tolist(),
+            "growth": uncertainty.table[..., 2].tolist(),
+        },
+        "measurement_columns": [*columns, "used", "source"],
+        "measurements": [
+            [*row, used, source]
+            for row, used, source in zip(
+                numbers, survey.inliers.tolist(), survey.sources, strict=True
+            )
+        ],
+    }
+
+
+def _space(calibration: Calibration, unit: str) -> dict[str, Any]:
+    model, drive, registration = calibration._model, calibration._drive, calibration.registration
+    content: dict[str, Any] = {"settings_unit": unit, "drive": None, "registration": None}
+    if drive is not None:
+        gain, zero = drive.tolist()
+        content["drive"] = {"gain_rad_per_volt": gain, "zero_angle_rad": zero}
+    if registration is not None:
+        content["registration"] = {
+            "residuals_m": registration.residuals.tolist(),
+            "used": registration.inliers.tolist(),
+            "mirrored": registration.mirrored,
+        }
+    return content | {
+        "frame": {"origin_m": model.frame.origin.tolist(), "axes": model.frame.axes.tolist()},
+        "angle_maps": [
+            {"settings": stage.settings.tolist(), "angles_rad": stage.angles.tolist()}
+            for stage in model.maps
+        ],
+        "grid_half_spans_rad": model.half_spans.tolist(),
+        "grid_lines": model.grid.tolist(),
+    }
+
+
+def _plane(calibration: PlaneCalibration) -> dict[str, Any]:
+    model = calibration._model
+    return {
+        "unit": calibration.unit,
+        "centre_volts": model.centre.tolist(),
+        "half_range_volts": model.half_range.tolist(),
+        "homography": model.homography.tolist(),
+    }
+
+
+def _correction(correction: Surface | None) -> dict[str, Any] | None:
+    if correction is None:
+        return None
+    return {"spans": correction.spans.tolist(), "coefficients": correction.coefficients.tolist()}
