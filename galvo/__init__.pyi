@@ -8,6 +8,8 @@ from ._calibration import calibrate as calibrate
 from ._calibration import calibrate_boards as calibrate_boards
 from ._calibration import calibrate_plane as calibrate_plane
 from ._calibration import load_calibration as load_calibration
+from ._check import CheckResult as CheckResult
+from ._check import check as check
 from ._errors import CalibrationError as CalibrationError
 from ._errors import DeviceError as DeviceError
 from ._errors import DeviceUnavailableError as DeviceUnavailableError
@@ -28,6 +30,7 @@ from ._errors import UnreachableError as UnreachableError
 from ._errors import UnsupportedError as UnsupportedError
 from ._profile import Profile as Profile
 from ._profile import load_profile as load_profile
+from ._report import write_report as write_report
 from ._scanner import Run as Run
 from ._scanner import RunResult as RunResult
 from ._scanner import Scanner as Scanner

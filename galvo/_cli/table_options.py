@@ -1,11 +1,16 @@
 """The options of every command that reads a table."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 _PANEL = "Reading files"
 
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Tables with a row per spot: CSV, text or .xlsx."),
+]
 Columns = Annotated[
     str | None,
     typer.Option(

@@ -1,0 +1,99 @@
+"""Picks the comparison that suits a calibration and the kind of measurement."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from galvo_calibration.arrays import Floats
+from galvo_calibration.calibration import Calibration
+from galvo_calibration.check.comparisons import (
+    BoardComparison,
+    Comparison,
+    PointComparison,
+    SurfaceComparison,
+)
+from galvo_calibration.errors import CalibrationError, InputError
+from galvo_calibration.fitting.boards import _poses
+from galvo_calibration.fitting.inputs import Rows, require_spread
+from galvo_calibration.fitting.projective import fit_projective
+from galvo_calibration.geometry.lines import as_lines, offset_from
+from galvo_calibration.plane_calibration import PlaneCalibration
+
+_LEAST_ON_BOARD = 6
+_MOST_BOARDS = 30
+
+
+def compare(
+    calibration: Calibration | PlaneCalibration,
+    rows: Rows,
+    *,
+    setting: str,
+    kind: str,
+    boards: ArrayLike | None,
+) -> Comparison:
+    """`setting` is "volts" or "angles", and `kind` is "points", "lines" or "spots"."""
+    if isinstance(calibration, PlaneCalibration):
+        on_one_surface = boards is None or len(np.unique(np.ravel(boards).astype(str))) == 1
+        if (setting, kind) != ("volts", "spots") or not on_one_surface:
+            raise InputError(
+                "This calibration is for one surface. Check it with volts and spots (u, v) on "
+                "that surface alone."
+            )
+        return SurfaceComparison(
+            predict=lambda volts: calibration.spots(volts=volts),
+            settings=rows.settings,
+            observed=rows.observed,
+            gain_pivot=np.zeros(2),
+        )
+
+    if (kind == "spots") != (boards is not None):
+        raise InputError(
+            "This calibration is in 3D. Check it with points (x, y, z), with lines, or with "
+            "spots (u, v) in metres and the board that each lies on."
+        )
+    shared: dict[str, Any] = {
+        "predict": lambda settings: calibration.beams(**{setting: settings}),
+        "settings": rows.settings,
+        # Angles may count from anywhere, so their zero says nothing about the servo's.
+        "gain_pivot": np.zeros(2) if setting == "volts" else rows.centre,
+    }
+    beams, origin = shared["predict"](rows.settings), calibration._model.frame.origin
+    if boards is not None:
+        return _on_boards(rows, boards, beams[:, :3], calibration, shared)
+    if kind == "points":
+        return PointComparison(observed=rows.observed[:, None], origin=origin, **shared)
+    # A line is judged by two of its points, around the distance at which the rig was measured.
+    survey = calibration._survey
+    distance = np.median(np.linalg.norm(survey.points[survey.inliers] - origin, axis=1))
+    expected = origin + distance * np.array([[0.75], [1.25]]) * beams[:, None, :3]
+    points = expected - offset_from(as_lines(rows.observed, "lines")[:, None], expected)
+    return PointComparison(observed=points, origin=origin, **shared)
+
+
+def _on_boards(
+    rows: Rows, labels: ArrayLike, directions: Floats, calibration: Calibration, shared: Any
+) -> BoardComparison:
+    names, boards = np.unique(np.ravel(labels).astype(str), return_inverse=True)
+    if len(boards) != len(rows.settings):
+        raise InputError(f"boards has {len(boards)} entries for {len(rows.settings)} spots.")
+    if len(names) > _MOST_BOARDS:
+        raise InputError(f"A check takes up to {_MOST_BOARDS} boards, not {len(names)}.")
+    frame = calibration._model.frame
+    local = directions @ frame.axes.T
+    points, centres = np.empty_like(local), np.empty((len(names), 3))
+    for number, name in enumerate(names):
+        members = boards == number
+        spots = rows.observed[members] - np.median(rows.observed[members], axis=0)
+        try:
+            require_spread(rows.settings[members], least=_LEAST_ON_BOARD)
+            require_spread(spots, least=_LEAST_ON_BOARD)
+        except CalibrationError:
+            raise InputError(
+                f"Board {name} has too few spots to show its pose, or they are all in a line. "
+                f"Measure at least {_LEAST_ON_BOARD} spread over it, or leave it out."
+            ) from None
+        axes, centre = _poses(fit_projective(spots, local[members, :2] / local[members, 2:]))
+        points[members] = frame.to_lab(centre + spots @ axes[:, :2].T)
+        centres[number] = frame.to_lab(centre)
+    return BoardComparison(observed=points, boards=boards, centres=centres, **shared)

@@ -1,0 +1,125 @@
+"""The result of a check, and how it reads in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from galvo._wording import count, figures, length, setting_range, some
+from galvo_calibration.arrays import Floats, Ints
+from galvo_calibration.check.diagnosis import FEWEST_SETTINGS, Diagnosis
+
+_ALTERNATIVES = {"moved": "a move", "gain": "a gain drift", "offset": "an offset drift"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CheckResult(Diagnosis):
+    """What `check` found. Print it for plain words. Amounts that play no part are zero."""
+
+    unit: str
+    """The unit of the tolerance, the misses and the shift."""
+    _sources: tuple[str, ...]
+    _in_volts: bool
+    _caveats: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        outcome = "passed" if self.passed else f"failed ({', '.join(self.causes)})"
+        return f"<CheckResult: {outcome}, {self._length(self.rms)} RMS>"
+
+    def __str__(self) -> str:
+        return "\n".join([self._headline(), *self._findings(), *self._caveats])
+
+    def _headline(self) -> str:
+        misses = np.delete(self.misses, self.strays)
+        return (
+            f"{'Passed' if self.passed else 'FAILED'}: the calibration misses "
+            f"{count(len(misses), 'spot')} by {self._length(self.rms)} RMS and at most "
+            f"{self._length(misses.max())}. The tolerance is {self._length(self.tolerance)}."
+        )
+
+    def _findings(self) -> Iterator[str]:
+        yield from map(self._describe, self.causes)
+        if self.alternatives:
+            others = " or ".join(_ALTERNATIVES[cause] for cause in self.alternatives)
+            yield f"These spots cannot rule out {others} instead. {self._how_to_tell()}"
+        if set(self.causes) & set(_ALTERNATIVES):
+            yield (
+                f"Allowing for {'that' if len(self.causes) == 1 else 'the move or drift'} leaves "
+                f"{self._length(self.remaining_rms)} RMS."
+            )
+        if len(self.strays):
+            yield f"{count(len(self.strays), 'stray spot')} set aside: {self._name(self.strays)}."
+        if not self.passed:
+            yield self._remedy()
+
+    def _describe(self, cause: str) -> str:
+        if cause == "moved":
+            return self._describe_move()
+        if cause == "gain":
+            return f"The gain has drifted: {_per_channel(100 * self.gain, ' %')}."
+        if cause == "offset":
+            scale, unit = (1e3, " mV") if self._in_volts else (np.degrees(1), "°")
+            return f"The offset has drifted: {_per_channel(scale * self.offset, unit)}."
+        if cause == "local" and self.patch is not None:
+            where = setting_range(self.patch[0], self.patch[1], volts=self._in_volts)
+            return f"There is a local defect, with {where}. The rest of the field fits."
+        worst = self._name(np.argsort(-self.misses)[: (self.misses > self.tolerance).sum()])
+        return {
+            "distortion": "The field has changed shape, in a way that is no move or drift.",
+            "scatter": f"Spots miss with no pattern; the worst are {worst}.",
+            "unknown": f"To name a cause takes spots at {FEWEST_SETTINGS} settings or more.",
+        }[cause]
+
+    def _describe_move(self) -> str:
+        amounts = []
+        if self.shift.any():
+            amounts.append(f"shifted by {self._length(float(np.linalg.norm(self.shift)))}")
+        if self.turn:
+            amounts.append(f"turned by {figures(np.degrees(self.turn))}°")
+        if len(self.shift) == 3:
+            return f"The scanner has moved: it has {' and '.join(amounts)}."
+        return (
+            "The scanner, the surface or the camera has moved: "
+            f"the spots have {' and '.join(amounts)}."
+        )
+
+    def _how_to_tell(self) -> str:
+        if {*self.causes, *self.alternatives} >= {"moved", "offset"}:
+            return "An offset of the last mirror looks just like a turn about its axis."
+        return "More spots, over the whole field, would tell them apart."
+
+    def _remedy(self) -> str:
+        if "unknown" in self.causes:
+            return "Next: measure some 25 spots across the field."
+        if "scatter" in self.causes:
+            return (
+                "Next: measure again. If the scatter stays, look for a loose mirror, vibration or "
+                "too short a settling time; or set a tolerance that this way of measuring can meet."
+            )
+        if "distortion" in self.causes:
+            return (
+                "Next: make sure of the spots' units and frame, and that the calibration is this "
+                "rig's. Then calibrate again."
+            )
+        if "local" in self.causes:
+            return "Next: inspect the mirrors and any window there, then calibrate again."
+        if self.causes == ("moved",) and len(self.shift) == 3:
+            return "Next: `galvo register` with these spots repairs the calibration."
+        return "Next: let the rig warm up, make sure that it stands firm, and calibrate again."
+
+    def _name(self, indices: Ints) -> str:
+        return some([f"{self._sources[i]} ({self._length(self.misses[i])})" for i in indices])
+
+    def _length(self, value: float) -> str:
+        return length(value, self.unit)
+
+
+def _per_channel(values: Floats, unit: str) -> str:
+    return " and ".join(
+        f"channel {channel} by {'+' if value > 0 else ''}{figures(value)}{unit}"
+        for channel, value in zip("ab", values, strict=True)
+        if value
+    )

@@ -1,0 +1,164 @@
+"""Commands that make a calibration from files, and that use one with no device."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from galvo._cli.destinations import check_output
+from galvo._cli.fitting import check_calibration_output, fit_and_save, print_missed
+from galvo._cli.output import say
+from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain
+from galvo._cli.table_options import Columns, Decimal, Files, Sheet
+from galvo._errors import InputError
+
+if TYPE_CHECKING:
+    from galvo._calibration import Calibration, PlaneCalibration
+
+app = typer.Typer()
+
+_Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="Where to save the calibration.")
+]
+
+
+@app.command()
+def calibrate(
+    files: Files,
+    output: _Output = Path("rig.json"),
+    model: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|hyperboloid",
+            help="auto follows the flaws of a real scanner; hyperboloid is the published method.",
+        ),
+    ] = "auto",
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            "--profile",
+            "-p",
+            metavar="NAME|FILE",
+            help="The rig that was measured: it gives the nominal gain, and is remembered.",
+        ),
+    ] = None,
+    columns: Columns = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+) -> None:
+    """Fit a calibration to measured spots.
+
+    The columns decide how: 3D points, lines, spots on boards of unknown pose, or on one surface.
+    """
+    from galvo._profile import load_profile
+    from galvo._tables import read_measurements
+
+    check_calibration_output(output, files)
+    rig = None if profile is None else load_profile(profile)
+    measured = read_measurements(files, columns=columns, sheet=sheet, decimal=decimal)
+    fit_and_save(
+        measured,
+        output,
+        model=model,
+        gain=rig.gain if rig and measured.volts is not None else None,
+        rig=rig.rig if rig else None,
+    )
+
+
+@app.command()
+def register(
+    files: Files,
+    calibration: Saved,
+    output: _Output,
+    profile: GainProfile = None,
+    columns: Columns = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+) -> None:
+    """Put a calibration into the frame of a few known points that the beam was steered onto.
+
+    This also repairs a calibration after the scanner was moved.
+    """
+    from galvo._calibration import Calibration
+    from galvo._tables import read_measurements
+    from galvo._wording import count, length
+
+    check_calibration_output(output, files)
+    check_output(output, [calibration])
+    old = load_with_gain(calibration, profile)
+    if not isinstance(old, Calibration):
+        raise InputError(
+            f"{calibration} is for one surface, and has no 3D frame. If something has moved, "
+            "measure the surface again and run `galvo calibrate`."
+        )
+    known = read_measurements(files, columns=columns, sheet=sheet, decimal=decimal)
+    if known.volts is None or known.points is None:
+        raise InputError("Known points need the columns volts_a,volts_b and x_mm,y_mm,z_mm.")
+    new = old.register(volts=known.volts, points=known.points)
+    new.save(output)
+
+    registration = new.registration
+    assert registration is not None
+    print_missed(known)
+    say(f"{count(len(known), 'known point')}, and how far the beam misses each:")
+    rows = zip(known.sources, registration.residuals, registration.inliers, strict=True)
+    for source, residual, used in rows:
+        say(f"  {source}: {length(residual)}{'' if used else ', set aside'}")
+    say(f"RMS: {length(registration.rms)}")
+    if registration.mirrored:
+        say("The points' frame is the mirror image of the old one, so the calibration was flipped.")
+    say(f"Saved {output}")
+
+
+@app.command()
+def solve(
+    target: Annotated[
+        list[float],
+        typer.Argument(metavar="X Y Z", help="The target in metres, or U V on one surface."),
+    ],
+    calibration: Saved,
+    profile: GainProfile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the volts and mirror angles that hit a target. No device is needed."""
+    from galvo._wording import length
+
+    loaded = load_with_gain(calibration, profile)
+    if len(target) != loaded.dimensions:
+        wanted = "X Y Z, in metres" if loaded.dimensions == 3 else "U V, as it is for one surface"
+        raise InputError(f"{calibration} takes a target as {wanted}; {len(target)} were given.")
+
+    solution = _solution(loaded, target)
+    if as_json:
+        say(json.dumps(solution))
+        return
+    if volts := solution["volts"]:
+        say("Volts:        a {:.6f}   b {:.6f}".format(*volts))
+    else:
+        say("Volts:        unknown, as only angles were measured; add --profile")
+    if angles := solution["angles_deg"]:
+        say("Angles:       a {:.6f}°  b {:.6f}° (mechanical)".format(*angles))
+    if (radius := solution["uncertainty"]) is not None:
+        say(f"Uncertainty:  {length(radius, solution['unit'])} (95 %)")
+
+
+def _solution(calibration: "Calibration | PlaneCalibration", target: list[float]) -> dict[str, Any]:
+    import numpy as np
+
+    from galvo._calibration import Calibration
+
+    if isinstance(calibration, Calibration):
+        unit, angles = "m", np.degrees(calibration.angles_for(target)).tolist()
+        volts = calibration._volts_for(target, warn=False) if calibration.has_volts else None
+    else:
+        unit, angles, volts = calibration.unit, None, calibration.volts_for(target)
+    radius = float(calibration.uncertainty(target))
+    return {
+        "target": target,
+        "volts": None if volts is None else volts.tolist(),
+        "angles_deg": angles,
+        "uncertainty": radius if np.isfinite(radius) else None,
+        "unit": unit,
+        "covered": bool(calibration.covers(target)),
+    }

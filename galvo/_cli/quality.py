@@ -1,0 +1,130 @@
+"""Commands that say how good a calibration is, and whether it still holds."""
+
+import json
+import re
+import textwrap
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from galvo._cli.destinations import check_output, check_replaceable
+from galvo._cli.fitting import print_missed, print_verdict
+from galvo._cli.output import say
+from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain
+from galvo._cli.table_options import Columns, Decimal, Files, Sheet
+from galvo._errors import InputError, PoorFitWarning
+
+if TYPE_CHECKING:
+    from galvo._check import CheckResult
+    from galvo._tables import Measurements
+
+app = typer.Typer()
+
+
+@app.command()
+def report(
+    calibration: Annotated[Path, typer.Argument(metavar="FILE", help="A saved calibration.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The page to write; rig.html for rig.json."
+        ),
+    ] = None,
+) -> None:
+    """Write one HTML page on how good a calibration is, and what to measure next."""
+    from galvo._calibration import load_calibration
+    from galvo._report import write_report
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PoorFitWarning)  # The verdict below says it.
+        loaded = load_calibration(calibration)
+    output = output or calibration.with_suffix(".html")
+    check_output(output, [calibration])
+    check_replaceable(output, "web page", b"<")
+    write_report(loaded, output, title=calibration.name)
+    print_verdict(loaded)
+    say(f"Saved {output}")
+
+
+@app.command()
+def check(
+    files: Files,
+    calibration: Saved,
+    tolerance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH",
+            help="The largest miss that passes, with its unit: 0.5mm, 2px. "
+            "By default, four times the calibration's held-out error.",
+        ),
+    ] = None,
+    profile: GainProfile = None,
+    as_json: AsJson = False,
+    columns: Columns = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+) -> None:
+    """Compare fresh spots with a calibration, and say what has changed.
+
+    Exits with 1 if they miss by more than the tolerance.
+    """
+    from galvo import _check
+    from galvo._tables import read_measurements
+
+    loaded = load_with_gain(calibration, profile)
+    unit = getattr(loaded, "unit", "m")
+    fresh = read_measurements(files, columns=columns, sheet=sheet, decimal=decimal)
+    if loaded.dimensions == 2 and fresh.spots is not None and fresh.unit != unit:
+        raise InputError(
+            f"{calibration} is in {_unit_name(unit)}, but the spots are in "
+            f"{_unit_name(fresh.unit)}. Measure them as for the calibration."
+        )
+    result = _check.check(
+        loaded,
+        **fresh._arrays(),
+        sources=fresh.sources,
+        tolerance=None if tolerance is None else _parse_length(tolerance, unit),
+    )
+    if as_json:
+        say(json.dumps(_as_json(result, fresh)))
+    else:
+        print_missed(fresh)
+        for paragraph in str(result).splitlines():
+            say(textwrap.fill(paragraph, 100, subsequent_indent="  ", break_on_hyphens=False))
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+def _unit_name(unit: str) -> str:
+    return {"m": "lengths", "px": "pixels"}.get(unit, repr(unit))
+
+
+def _parse_length(text: str, unit: str) -> float:
+    from galvo._tables.columns import parse_heading
+
+    parts = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(\S+)?", text.strip())
+    given = parse_heading(f"u {parts[2]}").unit if parts and parts[2] else None
+    if not (parts and given and given.base == unit):
+        example = "0.5mm" if unit == "m" else "2px"
+        raise InputError(
+            f"--tolerance takes a number and its unit, such as {example}, not {text!r}."
+        )
+    return float(parts[1]) * given.scale
+
+
+def _as_json(result: "CheckResult", fresh: "Measurements") -> dict[str, Any]:
+    import numpy as np
+
+    numbers = "tolerance", "rms", "remaining_rms", "shift", "turn", "gain", "offset", "patch"
+    return {
+        "passed": result.passed,
+        "causes": result.causes,
+        "alternatives": result.alternatives,
+        "unit": result.unit,
+        **{name: np.asarray(getattr(result, name)).tolist() for name in numbers},
+        "spots": len(fresh),
+        "missed": fresh.missed_sources,
+        "strays": [fresh.sources[index] for index in result.strays],
+    }
