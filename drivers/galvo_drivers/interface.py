@@ -154,5 +154,9 @@ class Driver(ABC):
         return rate
 
     def prepare(self, request: PlaybackRequest) -> Playback:
-        """Set up a clocked waveform. Nothing moves until it is started."""
+        """Set up a clocked waveform. Nothing moves until it is started.
+
+        One that is never started gives way to the next `write` or `prepare`, since an interrupt
+        can keep the caller from ever receiving it.
+        """
         raise NotImplementedError

@@ -24,7 +24,7 @@ class Rig:
 
     def open(self):
         if self.device is None:
-            scanner = galvo.Scanner(SimulatorDriver(self.truth), self.profile)
+            scanner = galvo.Scanner(self.driver(), self.profile)
         else:
             scanner = galvo.Scanner.open(self.profile)
         self._cleanup.callback(_close_quietly, scanner)
@@ -32,6 +32,8 @@ class Rig:
 
     def driver(self):
         """A bare driver, not yet open."""
+        if self.device is None:
+            return SimulatorDriver(self.truth)
         driver = galvo.load_profile(self.profile)._settings.create_driver()
         self._cleanup.callback(driver.close)
         return driver

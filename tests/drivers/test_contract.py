@@ -9,7 +9,7 @@ import pytest
 import galvo
 from galvo import paths
 from galvo._errors import LaserStillOnError, SoftwareTimingWarning, StoppedError
-from galvo_drivers import DeviceUnavailableError, LinkLostError
+from galvo_drivers import DeviceUnavailableError, LinkLostError, PlaybackRequest
 from stand_ins.checks import assert_dark_and_parked, assert_no_jump, assert_played
 
 # The gate, feedback, a sample clock, and the gate on that clock.
@@ -49,7 +49,8 @@ def calibrate(scanner, truth):
 def assert_draws_a_true_circle(scanner, rig, tolerance):
     optics = rig.truth.optics
     centre, normal = optics.spots_at_depth((1.2, 1.2), 1.5), optics.beams((0, 0))[:3]
-    result = scanner.run(paths.circle(centre, 0.04, period=0.2, normal=normal), laser=False)
+    path = paths.circle(centre, 0.04, period=0.2, normal=normal)
+    result = scanner.run(path, laser=False, lag=rig.truth.settings.lag_us / 1e6)
     record = rig.truth.record
     rows = assert_played(record, result.plan.volts, result.rate, rig.resolution)
     spots = optics.spots(record.position[rows][result.plan.gate], centre, normal)
@@ -200,6 +201,15 @@ def test_a_stopped_waveform_ends_parked_with_no_jump(rig):
     scanner.wait(1.0)
     assert_dark_and_parked(rig.truth, rig.resolution)
     assert_no_jump(rig.truth.record, scanner.profile, rig.resolution)
+
+
+@on_rigs(having="clock")
+def test_a_waveform_that_is_never_started_gives_way_to_a_single_write(rig):
+    driver = rig.driver()
+    driver.open()
+    driver.prepare(PlaybackRequest(rate=1000.0, samples=100))
+    driver.write((0.05, 0.02))
+    assert rig.truth.volts == pytest.approx((0.05, 0.02), abs=rig.resolution)
 
 
 @on_rigs(having="clocked gate")

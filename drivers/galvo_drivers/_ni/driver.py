@@ -106,13 +106,7 @@ class NiDriver(Driver):
         playback = self._playback = NiPlayback(
             session, self._card, self._gate, request, self.clock, self.read_output
         )
-        try:
-            playback.configure()
-        except BaseException:
-            self._playback = None
-            with suppress(DeviceError):
-                playback.close()
-            raise
+        playback.configure()
         return playback
 
     def _hold_outputs(self) -> None:
@@ -132,7 +126,9 @@ class NiDriver(Driver):
 
     def _require_idle(self) -> None:
         if self._playback is not None and not self._playback.closed:
-            raise DeviceError("the outputs are reserved by a waveform; close it first")
+            if self._playback.has_started:
+                raise DeviceError("the outputs are reserved by a waveform; close it first")
+            self._playback.close()
 
     def _open_session(self) -> Session:
         if self._session is None:

@@ -52,6 +52,10 @@ class NiPlayback(Playback):
         self._in_flight: deque[tuple[int, NDArray[np.float64]]] = deque()
         self._left_at: Pair | None = None
 
+    @property
+    def has_started(self) -> bool:
+        return self._started_at is not None
+
     def configure(self) -> None:
         session, request = self._session, self._request
         with session.advised():

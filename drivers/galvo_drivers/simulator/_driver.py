@@ -82,5 +82,7 @@ class SimulatorDriver(Driver):
         return playback
 
     def _require_idle(self) -> None:
-        if self.simulator._playback is not None:
-            raise DeviceError("the simulator's outputs are reserved by a waveform; close it first")
+        if (playback := self.simulator._playback) is not None:
+            if playback.has_started:
+                raise DeviceError("the outputs are reserved by a waveform; close it first")
+            playback.abandon()

@@ -49,6 +49,10 @@ class SimulatedPlayback(Playback):
         self._started_at: float | None = None
         self._starved = False
 
+    @property
+    def has_started(self) -> bool:
+        return self._armed_at is not None
+
     def room(self) -> int:
         with self._feeding():
             return self._simulator.settings.buffer_samples - (self._written - self._played)

@@ -121,7 +121,7 @@ class Simulator:
         The feedback does not show it, since it is the position detectors that drift.
         """
         optics = self.optics
-        gain_a, gain_b = (np.add(1, gain) * optics.gain).tolist()
+        gain_a, gain_b = np.multiply(np.add(1, gain), optics.gain).tolist()
         zero_a, zero_b = np.add(offset, optics.zero).tolist()
         if not all(map(math.isfinite, (gain_a, gain_b, zero_a, zero_b))):
             raise ValueError(f"a drift must be finite, not gain={gain} and offset={offset}")

@@ -251,6 +251,13 @@ def test_feedback_shows_a_stuck_mirror_but_not_a_drift():
     assert simulator.beam() == pytest.approx(healthy.beams((1, 1)))
 
 
+def test_one_number_drifts_both_channels():
+    _, simulator = opened(volts_per_degree=1.0)
+    simulator.drift(gain=0.01)
+    simulator.drift(offset=1e-3)
+    assert simulator.optics.angles((1, 1)) == pytest.approx([math.radians(1.01) + 1e-3] * 2)
+
+
 def test_a_bump_moves_the_beam():
     _, simulator = opened()
     simulator.move(translation=(0.001, 0, 0), rotation=(0, 0.002, 0))

@@ -17,6 +17,7 @@ class SocketStandIn(StandIn):
         self.commands = []
         self._unparsed = bytearray()
         self._connection = None
+        self._turn = threading.Lock()
         self._hold_next = False
         self._held = None
 
@@ -56,6 +57,11 @@ class SocketStandIn(StandIn):
         self._server.server_close()
 
     def _serve(self, connection, *_):
+        # As on a wire, all that one client sent is obeyed before the next is heard.
+        with self._turn:
+            self._converse(connection)
+
+    def _converse(self, connection):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with self.truth._present():
             self._connection = connection
