@@ -58,7 +58,7 @@ def survey(
             rich_help_panel=_SPOTS,
         ),
     ] = None,
-    around: Annotated[
+    center: Annotated[
         tuple[float, float] | None,
         typer.Option(
             metavar="A B",
@@ -137,7 +137,7 @@ def survey(
         rig,
         file,
         method=method,
-        choices={"boards": boards, "grid": grid, "span": span, "around": around},
+        choices={"boards": boards, "grid": grid, "span": span, "center": center},
         usual_grid=USUAL_GRID if method == "camera" else _GRID_FOR_PEOPLE,
     )
     if method == "hand":

@@ -72,7 +72,7 @@ class Dialogue:
         how = "leave it where it will stay" if self._journal.one_surface else None
         say(f"\n{self.name(board)}: {how or 'fix it ' + _POSES[(board - 1) % len(_POSES)]}.")
         while ask(f"{self._go}; l shows the middle spot first, to line up: ") == "l":
-            with self.lit(self._journal.plan.around):
+            with self.lit(self._journal.plan.center):
                 ask("Enter when it is lined up: ")
 
     @contextmanager
@@ -84,14 +84,13 @@ class Dialogue:
         except StoppedError:
             if self._scanner.profile.max_emission is None or not self._scanner.is_open:
                 raise
-            self.stepper.carry_on()
             say(f"The laser went off after {self._scanner.profile.max_emission:g} s, its limit.")
 
     def _introduce(self) -> None:
         plan = self._journal.plan
         say(
             f"{plan.grid} x {plan.grid} spots, up to {show(plan.span)} V either side of "
-            f"{show(plan.around)} V. Each is saved to {self._journal.path} at once; q quits."
+            f"{show(plan.center)} V. Each is saved to {self._journal.path} at once; q quits."
         )
         if not self._scanner.capabilities.gate:
             say("This rig has no laser gate. Switch the laser yourself, and off to move a board.")

@@ -29,7 +29,7 @@ def survey(
     place_board: Callable[[int], object] | None = None,
     grid: int | None = None,
     span: ArrayLike | None = None,
-    around: ArrayLike | None = None,
+    center: ArrayLike | None = None,
     unit: str = "m",
     file: str | os.PathLike[str] | None = None,
     board_moved: bool = False,
@@ -47,7 +47,7 @@ def survey(
             default the terminal asks for the board.
         grid: How many settings each axis takes, 7 unless given.
         span: How many volts they reach to either side; by default, 2.5 degrees of the mirrors.
-        around: The volts in their middle; by default, the middle of the range.
+        center: The volts in their middle; by default, the middle of the range.
         unit: "m", or "px" for pixels on one surface.
         file: A table that is saved after each spot. If it exists, its survey is resumed.
         board_moved: Whether the board that was interrupted has moved since.
@@ -56,7 +56,7 @@ def survey(
     check_arguments(scanner, measure=measure, place_board=place_board or print)
     if unit not in ("m", "px"):
         raise InputError(f"unit must be 'm' or 'px', not {unit!r}.")
-    choices = {"boards": boards, "grid": grid, "span": span, "around": around}
+    choices = {"boards": boards, "grid": grid, "span": span, "center": center}
     journal = Journal(scanner.profile, file, method="function", choices=choices)
     if unit == "px" and not journal.one_surface:
         raise InputError("Pixels suit one surface only: give boards=1, or measure in metres.")

@@ -23,12 +23,12 @@ _USUAL_TURN = math.radians(2.5)
 
 @dataclass(frozen=True)
 class Plan:
-    """`grid` x `grid` settings, up to `span` volts either side of `around`, on each board."""
+    """`grid` x `grid` settings, up to `span` volts either side of `center`, on each board."""
 
     boards: int
     grid: int
     span: Pair
-    around: Pair
+    center: Pair
 
     @classmethod
     def for_profile(
@@ -38,7 +38,7 @@ class Plan:
         boards: int = USUAL_BOARDS,
         grid: int = USUAL_GRID,
         span: ArrayLike | None = None,
-        around: ArrayLike | None = None,
+        center: ArrayLike | None = None,
     ) -> Self:
         """A plan that keeps the profile's limits."""
         boards, grid = _count(boards, "boards", least=1), _count(grid, "grid", least=3)
@@ -48,7 +48,7 @@ class Plan:
                 "survey holds. A few hundred are usually enough."
             )
         low, high = np.transpose([(axis.min_volts, axis.max_volts) for axis in profile.limits])
-        middle = _pair((low + high) / 2 if around is None else around, "around")
+        middle = _pair((low + high) / 2 if center is None else center, "center")
         check_range(middle, profile, "The middle of the survey")
         if span is None:
             room = np.minimum(high - middle, middle - low)
@@ -72,7 +72,7 @@ class Plan:
         """The volts of each spot, to and fro by rows, so that each is beside the one before."""
         a, b = (
             np.round(middle + reach * np.linspace(-1, 1, self.grid), 6).tolist()
-            for middle, reach in zip(self.around, self.span, strict=True)
+            for middle, reach in zip(self.center, self.span, strict=True)
         )
         return [(x + 0.0, y + 0.0) for row, y in enumerate(b) for x in a[:: (-1) ** row]]
 
@@ -81,7 +81,7 @@ class Plan:
             "boards": str(self.boards),
             "grid": str(self.grid),
             "span_volts": "{} {}".format(*self.span),
-            "around_volts": "{} {}".format(*self.around),
+            "center_volts": "{} {}".format(*self.center),
         }
 
 
@@ -91,7 +91,7 @@ def choices_in(notes: Mapping[str, str]) -> dict[str, Any]:
         "boards": int(notes["boards"]),
         "grid": int(notes["grid"]),
         "span": [float(word) for word in notes["span_volts"].split()],
-        "around": [float(word) for word in notes["around_volts"].split()],
+        "center": [float(word) for word in notes["center_volts"].split()],
     }
 
 

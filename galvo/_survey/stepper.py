@@ -20,7 +20,7 @@ class Stepper:
     def __init__(self, scanner: Scanner, journal: Journal) -> None:
         """Check every setting, and that the file can be written, before anything moves."""
         self._scanner, self._journal = scanner, journal
-        self._under_way = False
+        self._stops = scanner._supervisor._stops
         settings = journal.plan.settings
         for volts in settings:
             check_range(volts, scanner.profile, "The survey")
@@ -32,7 +32,7 @@ class Stepper:
         journal = self._journal
         for board in range(journal.finished + 1, journal.plan.boards + 1):
             if not journal.on(board):
-                self.move(journal.plan.around)
+                self.move(journal.plan.center)
                 place(board)
             yield board
             journal.finish(board)
@@ -40,7 +40,6 @@ class Stepper:
     def move(self, volts: Pair) -> None:
         self._check_not_stopped()
         self._scanner.move(volts)
-        self._under_way = True
 
     @contextmanager
     def lit(self, volts: Pair) -> Iterator[None]:
@@ -51,14 +50,9 @@ class Stepper:
             yield
         self._check_not_stopped()
 
-    def carry_on(self) -> None:
-        """Go on after a stop that the user knows of."""
-        self._under_way = False
-
     def _check_not_stopped(self) -> None:
-        # The scanner forgets a stop at its next command, which would light the laser again.
-        if self._under_way:
-            self._scanner._supervisor.outputs.check()
+        # A stop ends only the present command, and the next one would light the laser again.
+        self._scanner._supervisor._require_not_stopped(self._stops)
 
     def __enter__(self) -> Self:
         self._scanner.laser_off()

@@ -34,7 +34,7 @@ def survey(
     place_board: Callable[[int], object] | None = None,
     grid: int | None = None,
     span: ArrayLike | None = None,
-    around: ArrayLike | None = None,
+    center: ArrayLike | None = None,
     lens: Lens | None = None,
     moving_camera: bool = False,
     scale_bar: float | None = None,
@@ -54,7 +54,7 @@ def survey(
         scale_bar: The measured length of the board's scale bar in metres, if it is not 0.2.
     """
     check_arguments(scanner, frames=frames, place_board=place_board or print)
-    choices = {"boards": boards, "grid": grid, "span": span, "around": around}
+    choices = {"boards": boards, "grid": grid, "span": span, "center": center}
     journal = Journal(scanner.profile, file, method="camera", choices=choices)
     live = LiveSurvey(journal, lens=lens, moving_camera=moving_camera, scale_bar=scale_bar)
     take_up(journal, board_moved=board_moved)
