@@ -1,11 +1,11 @@
 """Joins a calibration to a profile."""
 
 import os
-import warnings
 from typing import TYPE_CHECKING, TypeAlias
 
 from galvo._errors import DifferentRigWarning, InputError
 from galvo._profile import Profile
+from galvo._scanner.warn import warn_caller
 
 if TYPE_CHECKING:
     from galvo._calibration import Calibration, PlaneCalibration
@@ -38,9 +38,8 @@ def _warn_of_other_rig(calibration: AnyCalibration, profile: Profile) -> None:
     telling = [key for key in shared if key != "profile"] or shared
     changes = [f"{k} was {then[k]!r} and is {now[k]!r}" for k in telling if then[k] != now[k]]
     if changes:
-        warnings.warn(
+        message = (
             f"The calibration was made on a different rig than {profile.name!r}: "
-            f"{'; '.join(changes)}. Check it with `galvo check`, or calibrate again.",
-            DifferentRigWarning,
-            stacklevel=4,
+            f"{'; '.join(changes)}. Check it with `galvo check`, or calibrate again."
         )
+        warn_caller(DifferentRigWarning(message))

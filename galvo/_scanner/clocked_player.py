@@ -32,7 +32,7 @@ class ClockedPlayer:
         self._unwritten, self._unplayed, self._unrecorded = (SampleQueue() for _ in range(3))
         self._feedback = np.empty((0, 2))
         self._played = 0
-        self._progressed_at = 0.0
+        self._progressed_at = self._asked_at = 0.0
         self.recording = Recording(
             keep=job.options.record, lag_samples=job.plan.lag_samples, expected=job.plan.samples
         )
@@ -85,7 +85,7 @@ class ClockedPlayer:
             self._progressed_at = link.clock.now()
         if self._job.gated and not self._all_written():
             self._note_supply()
-            self._guard.start()
+            self._guard.start(lambda: self._ask_if_started(playback))
         return playback
 
     def _fetch(self) -> bool:
@@ -121,6 +121,7 @@ class ClockedPlayer:
             return recorded and self._played >= (self._waveform.length or 0)
 
     def _record_played(self, playback: Playback) -> None:
+        self._asked_at = self._link.clock.now()
         volts, gate = self._unplayed.take(playback.played() - self._played)
         if len(volts):
             self._played += len(volts)
@@ -142,6 +143,11 @@ class ClockedPlayer:
             measured, self._feedback = self._feedback[:ready], self._feedback[ready:]
         self.recording.add(*self._unrecorded.take(ready), measured)
 
+    def _ask_if_started(self, playback: Playback) -> None:
+        """Samples that still wait for their trigger are not running out."""
+        if not self._played:
+            self._record_played(playback)
+
     def _all_written(self) -> bool:
         return self._played + len(self._unplayed) == self._waveform.length
 
@@ -157,7 +163,7 @@ class ClockedPlayer:
 
     def _require_progress(self) -> None:
         options = self._job.options
-        silence = self._link.clock.now() - self._progressed_at
+        silence = self._asked_at - self._progressed_at
         if options.start_trigger is not None and not self._played:
             if silence > (options.trigger_timeout or math.inf):
                 raise DeviceError(

@@ -1,6 +1,5 @@
 """Decides how a device will play a plan, and refuses what it cannot do, before anything moves."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,6 +8,7 @@ from galvo._errors import InputError, SoftwareTimingWarning, UnsupportedError
 from galvo._scanner.keep_out import KeepOutZones
 from galvo._scanner.limits import as_amount
 from galvo._scanner.link import Link
+from galvo._scanner.warn import warn_caller
 from galvo_drivers.interface import Capabilities
 
 if TYPE_CHECKING:
@@ -62,8 +62,7 @@ def device_rate(link: Link, wanted: float | None, default: float) -> float:
         raise UnsupportedError(
             f"The device plays at most {clocked.max_rate:g} S/s, not {rate:g}. Lower the rate."
         )
-    with link.lock:
-        return link.driver.coerce_rate(min(rate, clocked.max_rate))
+    return link.coerce_rate(min(rate, clocked.max_rate))
 
 
 def make_job(plan: "Plan", options: RunOptions, zones: KeepOutZones, link: Link) -> Job:
@@ -84,11 +83,8 @@ def make_job(plan: "Plan", options: RunOptions, zones: KeepOutZones, link: Link)
                 "Make the plan with scanner.plan(path), which uses the device's own rate."
             )
     elif plan.is_point_list:
-        warnings.warn(
-            f"{obstacle}, so the points are timed in software and their dwell times will jitter.",
-            SoftwareTimingWarning,
-            stacklevel=8,
-        )
+        timing = "so the points are timed in software and their dwell times will jitter"
+        warn_caller(SoftwareTimingWarning(f"{obstacle}, {timing}."))
     else:
         dark = ", or run it with laser=False" if device.clocked else ""
         raise UnsupportedError(f"{obstacle}, which this path needs. Use a list of points{dark}.")

@@ -4,7 +4,10 @@ import math
 import threading
 from collections.abc import Callable
 
+from galvo._errors import InputError
 from galvo_drivers.interface import Capabilities, Driver, Pair, Playback, PlaybackRequest
+
+CLOSED = "The scanner is closed. Open it again to use it."
 
 
 class Link:
@@ -62,12 +65,22 @@ class Link:
     def read_output(self) -> None:
         """Take the device's word for its output, if it can give it."""
         with self.lock:
+            self.require_open()
             reading = self.driver.read_output()
             if reading is not None and all(map(math.isfinite, reading)):
                 # A measured reading can lie a little beyond what the device is able to write.
                 spans = zip(reading, self.capabilities.volt_ranges, strict=True)
                 a, b = (min(max(float(value), low), high) for value, (low, high) in spans)
                 self.arrive((a, b))
+
+    def coerce_rate(self, rate: float) -> float:
+        with self.lock:
+            self.require_open()
+            return self.driver.coerce_rate(rate)
+
+    def require_open(self) -> None:
+        if not self.is_open:
+            raise InputError(CLOSED)
 
     def prepare(self, request: PlaybackRequest) -> Playback:
         with self.lock:

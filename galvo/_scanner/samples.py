@@ -18,6 +18,8 @@ from galvo_drivers.interface import ClockedOutput, Pair
 
 Block: TypeAlias = tuple[Floats, Mask]
 
+_LIVE_CHUNK_SECONDS = 0.1
+
 
 class SampleQueue:
     """Blocks of volts and gate go in, and come out in pieces of any length."""
@@ -75,7 +77,9 @@ class Waveform:
         """Every block is checked before it is given out, unless the whole has been."""
         plan, count = self._job.plan, 0
         check = None if self.length else WaveformCheck(self._profile, self._job.zones, plan.rate)
-        for volts, gate in plan.chunks(CHUNK):
+        # A live stream takes as long to yield a chunk as the device takes to play it.
+        size = CHUNK if plan.samples else min(CHUNK, math.ceil(plan.rate * _LIVE_CHUNK_SECONDS))
+        for volts, gate in plan.chunks(size):
             gate = gate & self._job.gated
             if check is not None:
                 check.add(volts, gate)

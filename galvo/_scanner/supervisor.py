@@ -11,7 +11,7 @@ from galvo._scanner import exits
 from galvo._scanner.faults import Faults
 from galvo._scanner.keep_out import KeepOutZones
 from galvo._scanner.limits import fit_to_device
-from galvo._scanner.link import Link
+from galvo._scanner.link import CLOSED, Link
 from galvo._scanner.outputs import Outputs
 from galvo_drivers.interface import Driver, Pair
 
@@ -153,7 +153,7 @@ class Supervisor:
         if self._stops != stops_before:
             raise StoppedError(self._why_stopped())
         if self._closing:
-            raise InputError("The scanner is closed. Open it again to use it.")
+            raise InputError(CLOSED)
         self.outputs.report_overrun()
 
     def _why_stopped(self) -> str:

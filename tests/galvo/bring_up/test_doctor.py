@@ -8,6 +8,7 @@ import pytest
 import galvo
 from galvo._profile import shipped_profiles
 from galvo.testing import simulated_calibration
+from stand_ins.rigs import SETUPS
 
 
 def lines_with(verdict, outcome):
@@ -22,6 +23,18 @@ def test_a_sound_rig_passes_in_the_dark_and_ends_parked(galvo_command, plug_in):
     assert np.abs(simulator.record.commanded).max() == pytest.approx(0.8)
     assert not simulator.record.gate.any()
     assert simulator.volts == (0, 0)
+
+
+@pytest.mark.parametrize(("name", "wires_checked"), [("ni-x-series", 2), ("serial", 0)])
+def test_a_real_backend_passes_through_its_client_library(galvo_command, name, wires_checked):
+    with SETUPS[name].make_device(real_time=True) as device:
+        SETUPS[name].write_profile(Path("rig.toml"), device)
+        outcome = galvo_command("doctor -p rig.toml")
+        assert not device.truth.record.gate.any()
+    passed = " ".join(lines_with("ok", outcome))
+    assert outcome.status == 0, outcome.out
+    assert "library" in passed
+    assert passed.count("wiring") == wires_checked
 
 
 @pytest.mark.parametrize(

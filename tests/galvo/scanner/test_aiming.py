@@ -32,6 +32,7 @@ def test_a_tracking_loop_follows_a_target_with_the_laser_on(galvo_scanner, galvo
     track = np.linspace(TARGET, (0.12, -0.18, 1.4), 50)
     galvo_scanner.aim(track[0])
     galvo_scanner.laser_on()
+    galvo_scanner.wait(1e-3)
     galvo_simulator.clear_record()
     started = galvo_simulator.clock.now()
     for target in track[1:]:

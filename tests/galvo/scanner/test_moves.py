@@ -126,7 +126,13 @@ def test_closing_turns_the_laser_off_then_parks_then_releases_and_can_be_repeate
 
 @pytest.mark.parametrize(
     "command",
-    [lambda s: s.move((1, 1)), lambda s: s.laser_on(), lambda s: s.wait(1), lambda s: s.park()],
+    [
+        lambda s: s.move((1, 1)),
+        lambda s: s.laser_on(),
+        lambda s: s.wait(1),
+        lambda s: s.park(),
+        lambda s: s.plan(galvo.paths.points([(1, 1)], dwell=1, volts=True)),
+    ],
 )
 def test_a_closed_scanner_refuses_commands_until_it_is_reopened(scanner, command):
     scanner.close()

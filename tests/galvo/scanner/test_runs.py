@@ -86,6 +86,10 @@ class TestBlocking:
         path = paths.circle((0, 0), 1, period=25, volts=True)
         assert scanner.run(path, rate=100).duration > 25
 
+    def test_a_slow_progress_function_is_not_blamed_on_the_device(self, scanner):
+        result = scanner.run(CIRCLE, progress=lambda f: f and scanner.simulator.clock.sleep(10))
+        assert result.samples == result.plan.samples
+
     def test_memory_stays_flat_and_the_error_is_still_summed_up(self):
         peaks = []
         for laps in (5, 40):
@@ -182,6 +186,13 @@ class TestStreams:
             record = scanner.simulator.record
         np.testing.assert_array_equal(record.commanded[record.gate], np.concatenate(blocks))
         assert result.gate.sum() == 40_000
+
+    def test_a_slow_live_stream_is_not_read_far_ahead_of_the_buffer(self):
+        blocks, started_with = sine_blocks(10), []
+        counted = (started_with.append(len(block)) or block for block in blocks)
+        with open_with(driver=SMALL_BUFFER) as scanner:
+            scanner.start(paths.stream(counted, volts=True), rate=1000, start_trigger="PFI0")
+            assert 400 < sum(started_with) < 800
 
     @pytest.mark.parametrize("bad", [np.nan, 11.0, 5.0])
     def test_a_bad_chunk_is_never_put_out_and_ends_the_run_dark_and_parked(self, bad):
@@ -287,6 +298,20 @@ class TestTriggers:
         assert (len(scanner.simulator.record), run.done) == (0, False)
         scanner.simulator.trigger()
         assert run.wait(timeout=60).samples == scanner.simulator.clock_pulses
+
+    def test_a_long_wait_for_the_edge_is_no_underflow(self):
+        driver, asked = TamperedDriver(profile_with(driver=SMALL_BUFFER)), threading.Event()
+
+        def dawdle_then_trigger(_):
+            if not asked.is_set():
+                driver.after = lambda name: name == "playback.played" and asked.set()
+                driver.clock.sleep(0.1)
+                assert asked.wait(30)
+                driver.simulator.trigger()
+
+        with driver.scanner() as scanner:
+            result = scanner.run(CIRCLE, start_trigger="PFI0", progress=dawdle_then_trigger)
+        assert driver.simulator.record.gate.sum() == result.plan.gate.sum()
 
     def test_a_trigger_that_never_comes_times_out(self, scanner):
         with pytest.raises(galvo.DeviceError, match="No trigger came on PFI0"):
