@@ -9,9 +9,8 @@ def largest_step(record):
 
 
 def assert_no_jump(record, profile, resolution):
-    """No output is further from the last than a small step, or than one sample at top speed."""
-    per_sample = max(axis.max_velocity for axis in profile.limits) / profile.sample_rate
-    assert largest_step(record) <= max(profile.max_step, per_sample) + 2 * resolution
+    """No output is further from the last than a small step, but for rounding."""
+    assert largest_step(record) <= profile.max_step + 2 * resolution
 
 
 def assert_dark_and_parked(truth, resolution):
