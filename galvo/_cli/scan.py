@@ -1,5 +1,6 @@
 """`galvo scan`: runs a file of targets or a shape."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ from galvo._cli.fitting import progress_bar
 from galvo._cli.output import say, warn
 from galvo._cli.rig_options import CalibrationOption, ProfileOption
 from galvo._cli.table_options import Columns, Decimal, Sheet
-from galvo._errors import InputError
+from galvo._errors import DifferentRigWarning, InputError
 
 if TYPE_CHECKING:
     from galvo import Profile, Scanner, paths
@@ -118,7 +119,9 @@ def scan(
     if plot is not None:
         check_output(plot)
     rig = load_profile(profile)
-    fitted = None if volts else calibration_for(rig, calibration)
+    # Needed with --volts too, to keep out of regions given in metres.
+    fitted = calibration_for(rig, calibration)
+    warnings.simplefilter("ignore", DifferentRigWarning)  # It has just been given, if it is due.
     options = {
         **{"dwell": dwell, "speed": speed, "period": period, "closed": closed},
         **{"center": center, "normal": normal, "x_axis": x_axis},

@@ -15,7 +15,7 @@ from galvo._scanner.calibrations import AnyCalibration
 from galvo._scanner.limits import check_range
 from galvo._tables import Table, read_table
 from galvo._tables.columns import parse_heading
-from galvo_calibration.arrays import Floats
+from galvo_calibration.arrays import Floats, show
 
 _SHAPES: dict[str, Callable[..., paths.Path]] = {
     shape.__name__: shape for shape in (paths.circle, paths.spiral, paths.lissajous, paths.raster)
@@ -133,7 +133,9 @@ def _check_rows(
         try:
             rows = calibration._volts_for(rows, warn=False)
         except UnreachableError as error:
-            raise UnreachableError(f"{table.sources[error.index[0]]}: {error}") from None
+            (row,) = error.index
+            why = calibration._why_unreachable(rows[row])
+            raise UnreachableError(f"{table.sources[row]}: {show(rows[row])} {why}") from None
     for row in sorted({*rows.argmin(axis=0), *rows.argmax(axis=0)}):
         check_range((rows[row, 0], rows[row, 1]), profile, table.sources[row])
 

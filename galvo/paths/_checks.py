@@ -20,6 +20,7 @@ MOST_SAMPLES = 2**32
 _TOLERANCE = 1 + 1e-9
 # Volts. With less room than this to brake in, a stroke would have to crawl.
 _LEAST_ROOM = 1e-4
+_SPOT_CHECKS = 1021
 _THREE_DIGITS_DOWN = Context(prec=3, rounding=ROUND_FLOOR)
 _THREE_DIGITS_UP = Context(prec=3, rounding=ROUND_CEILING)
 
@@ -125,6 +126,18 @@ def check_strokes(strokes: Strokes, rig: Rig, name: str) -> None:
         check_motion(strokes.volts(0 * seam, seam), rig)
 
 
+def spot_check(strokes: Strokes, rig: Rig) -> None:
+    """Check the motion at the ends and at places spread over the rest, in a short fixed time."""
+    check_ends(strokes, rig)
+    starts = np.append(0, np.cumsum(np.maximum(strokes.counts - 2, 0)))
+    if starts[-1]:
+        places = np.linspace(0, starts[-1] - 1, min(starts[-1], _SPOT_CHECKS)).astype(np.intp)
+        stroke = np.searchsorted(starts, places, side="right") - 1
+        threes = (places - starts[stroke])[:, None] + np.arange(3)
+        volts = strokes.volts(stroke.repeat(3), threes.ravel())
+        check_motion(volts, rig, np.arange(3, len(volts), 3))
+
+
 def check_ends(strokes: Strokes, rig: Rig) -> None:
     """Check the speed and the room at both ends, which is all for strokes straight in volts."""
     first, last = strokes.ends
@@ -143,9 +156,10 @@ def fastest_pace(attempt: Callable[[float], object], too_fast: float) -> float:
             return False
         return True
 
-    pace = too_fast / 2
-    while not works(pace):
-        too_fast, pace = pace, pace / 2
+    # The first steps are small, for a search that starts close to its answer.
+    factor = 0.99
+    while not works(pace := too_fast * factor):
+        too_fast, factor = pace, max(factor**2, 0.5)
     while too_fast > 1.001 * pace:
         middle = math.sqrt(pace * too_fast)
         pace, too_fast = (middle, too_fast) if works(middle) else (pace, middle)

@@ -39,7 +39,9 @@ class Jumps:
     def __init__(self, origin: State, goal: State, rig: Rig) -> None:
         self._origin, self._goal, self._rig = origin, goal, rig
         move = goal.position - origin.position, origin.velocity, goal.velocity
-        steps = _least_steps(*move, rig.max_step * (1 - 1e-9), rig.jump_bend)
+        # On a slow clock the velocity limit alone would allow stairs that jolt the servo.
+        stair = np.abs([origin.velocity, goal.velocity]).max(axis=0, initial=rig.profile.max_step)
+        steps = _least_steps(*move, np.minimum(stair, rig.max_step * (1 - 1e-9)), rig.jump_bend)
         if steps.sum() > 2**53:
             raise InputError(f"At {rig.rate:g} samples/s the jumps take too many samples to count.")
         self._cruise = _cruising_velocity(*move, steps, rig.jump_bend)
@@ -67,7 +69,8 @@ def _least_steps(
     distance: Floats, first: Floats, last: Floats, top: Floats, bend: Floats
 ) -> Floats:
     """The fewest whole steps, shape (n, 1), in which both axes can make their move."""
-    steps = np.maximum(1, np.ceil(np.abs(last - first) / bend).max(axis=1, keepdims=True))
+    # Two at least, which leaves a dark sample between them.
+    steps = np.maximum(2, np.ceil(np.abs(last - first) / bend).max(axis=1, keepdims=True))
     # More time is not always easier: a fast axis can be too quick to arrive late, yet too slow to
     # turn back. Each axis has one such gap at most in each direction, so four rounds clear all.
     for _ in range(4):

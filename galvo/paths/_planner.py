@@ -89,11 +89,10 @@ def _build_shapes(node: Node, rig: Rig) -> dict[Node, Piece]:
     shapes = dict.fromkeys(leaf for leaf in leaves(node) if isinstance(leaf, Shape))
     for shape in shapes:
         check_range(shape.to_volts(shape.outline(), rig), rig, shape.describe)
-    built: dict[Node, Piece] = {shape: shape.build(rig) for shape in shapes}
     for shape in shapes:
         if not shape.volts and rig.warn_if_uncovered(shape.outline(), shape.name):
             break
-    return built
+    return {shape: shape.build(rig) for shape in shapes}
 
 
 def _assemble(node: Node, built: dict[Node, Piece], rig: Rig) -> Piece:

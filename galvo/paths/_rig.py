@@ -1,5 +1,6 @@
 """The rig as the planner sees it: time counts in samples, and positions turn into volts."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +10,13 @@ import numpy as np
 
 from galvo._errors import CalibrationError, ExtrapolationWarning, UnreachableError
 from galvo._profile import Profile
-from galvo_calibration.arrays import Floats, show
+from galvo_calibration.arrays import Floats, name_item, show
 
 if TYPE_CHECKING:
     from galvo._calibration import Calibration, PlaneCalibration
 
-# Four lags after its acceleration ends, a critically damped servo has 0.3 % of its error left.
-_LAGS_TO_STEADY = 4
+# The error that a jump leaves in a servo is down to a thousandth after this many lags.
+_LAGS_TO_STEADY = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,17 +64,26 @@ class Rig:
         wait = self.profile.settling
         if moving:
             wait = min(wait, _LAGS_TO_STEADY * self.profile.lag)
-        return max(0, round(wait * self.rate) - self.lag)
+        return max(0, math.ceil(wait * self.rate - 1e-6) - self.lag)
 
-    def to_volts(self, positions: Floats, name: str, *, volts: bool) -> Floats:
-        """The volts for positions of the shape called `name`, which may be in volts already."""
+    def to_volts(self, positions: Floats, name: str, *, volts: bool, listed: bool = True) -> Floats:
+        """The volts for positions of the shape called `name`, which may be in volts already.
+
+        `listed` positions are the user's own, so a refusal can give an index.
+        """
         if volts:
             return positions
         calibration = self._calibration_for(positions, name)
         try:
             return calibration._volts_for(positions, warn=False)
         except UnreachableError as error:
-            raise UnreachableError(f"The {name} is out of reach: {error}", error.index) from None
+            position = positions[error.index]
+            index = error.index if listed else ()
+            raise UnreachableError(
+                f"The {name} is out of reach: {name_item('position', index)} {show(position)} "
+                + calibration._why_unreachable(position),
+                index,
+            ) from None
 
     def warn_if_uncovered(self, positions: Floats, name: str) -> bool:
         """Warn if the calibration has to extrapolate, and say whether it does."""

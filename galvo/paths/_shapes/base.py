@@ -16,6 +16,7 @@ from galvo.paths._checks import (
     check_strokes,
     fastest_pace,
     round_up,
+    spot_check,
 )
 from galvo.paths._pieces import Piece
 from galvo.paths._rig import Rig
@@ -79,6 +80,9 @@ class Drawn(Shape):
     def strokes(self, rig: Rig, speed: float) -> Strokes:
         """Raises `Excess` if the sample rate is too low for the speed."""
 
+    def to_volts(self, positions: Floats, rig: Rig) -> Floats:
+        return rig.to_volts(positions, self.name, volts=self.volts, listed=False)
+
     def build_at(self, rig: Rig, speed: float) -> Piece:
         strokes = self.strokes(rig, speed)
         check_strokes(strokes, rig, self.name)
@@ -91,7 +95,7 @@ class Drawn(Shape):
             raise self._too_fast(excess, rig) from None
 
     def _too_fast(self, excess: Excess, rig: Rig) -> TooFastError:
-        fastest = self.fastest(lambda speed: self.build_at(rig, speed), self.speed)
+        fastest = self._fastest_speed(rig)
         unit = self._unit(rig)
         message = (
             f"The {self.name} is too fast at {self.speed:.6g} {unit}/s: {excess}. "
@@ -102,11 +106,20 @@ class Drawn(Shape):
             message += f", or a {name} of {self._shortest(rig, distance, fastest):g} s"
         return TooFastError(message + ".", fastest)
 
+    def _fastest_speed(self, rig: Rig) -> float:
+        # Spot checks nearly always find it, and then every sample is computed only once.
+        speed = self.fastest(lambda pace: spot_check(self.strokes(rig, pace), rig), self.speed)
+        try:
+            self.build_at(rig, speed)
+        except Excess:
+            return self.fastest(lambda pace: self.build_at(rig, pace), speed)
+        return speed
+
     def _shortest(self, rig: Rig, distance: float, fastest: float) -> float:
         time = round_up(distance / fastest)
         while True:
             with suppress(Excess):
-                self.build_at(rig, distance / time)
+                spot_check(self.strokes(rig, distance / time), rig)
                 return time
             time = round_up(time * 1.0001)
 

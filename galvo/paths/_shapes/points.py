@@ -56,6 +56,9 @@ class Points(Shape):
         index = tuple(int(i) for i in np.unravel_index(row, self.layout))
         return f"The point {name_item('targets', index)} at {show(self.positions[row])}"
 
+    def to_volts(self, positions: Floats, rig: Rig) -> Floats:
+        return super().to_volts(positions.reshape(*self.layout, -1), rig).reshape(-1, 2)
+
     def build(self, rig: Rig) -> Piece:
         if self.dwells.max() > 2**53 / rig.rate / len(self.dwells):
             raise InputError(f"A dwell of {self.dwells.max():g} s has too many samples to count.")

@@ -131,6 +131,18 @@ def test_a_dry_run_knows_of_keep_out_regions(scan, laps):
     assert "window" in scan(f"{CIRCLE} {laps} --dry-run {edited_profile('[motion]', box)}", exits=1)
 
 
+def test_a_shape_in_volts_keeps_out_of_a_region_in_metres(scan):
+    box = '[[laser.keep_out]]\nname = "desk"\nx_m = [-1, 1]\ny_m = [-1, 1]\nz_m = [2, 3]\n[motion]'
+    profile = edited_profile("[motion]", box)
+    assert "desk" in scan(f"{CIRCLE} -c rig.json --laser {profile}", exits=1)
+
+
+def test_a_calibration_of_another_rig_gets_one_warning(scan):
+    profile = edited_profile("\n[driver]", '\nrig = "upstairs"\n[driver]')
+    printed = scan(f"t.csv -c rig.json --dwell 1e-3 {profile}", "x_m,y_m,z_m\n0,0,1\n")
+    assert printed.count("different rig") == 1
+
+
 def test_a_device_with_no_clock_visits_points_in_software_time_and_says_so(scan, opened):
     profile = edited_profile("\n[driver]", "\n[driver]\nclocked = false")
     printed = scan(f"t.csv --dwell 0.01 --laser {profile}", "volts_a,volts_b\n1,2\n")

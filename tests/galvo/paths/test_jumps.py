@@ -49,3 +49,18 @@ def test_no_jump_between_moving_strokes_could_be_much_shorter(seed):
 
     assert fits(arrived - left)
     assert not fits(arrived - left - 3)
+
+
+@pytest.mark.parametrize("distance", [0.01, 5])
+def test_on_a_slow_clock_a_jump_is_still_dark_and_takes_small_steps(distance):
+    path = paths.points([(1, 1), (1, 1 + distance)], dwell=0.05, volts=True)
+    plan = paths.plan(path, make_profile(max_step=0.1), rate=100)
+    steps = np.abs(np.diff(plan.volts, axis=0)).max(axis=1)
+    assert steps.max() <= 0.1 + 1e-12
+    assert plan.gate.sum() == 10
+    assert not steps[plan.gate[1:]].any(), "no sample that moves the mirrors is lit"
+
+
+def test_strokes_never_run_into_each_other_lit():
+    corner = paths.polyline([(0, 0), (1, 0), (1, 1)], speed=1, volts=True)
+    assert len(lit_runs(paths.plan(corner, BARE, rate=100).gate)) == 2

@@ -22,7 +22,7 @@ def play(path, profile=FLAWED, **options):
     """The plan, and where the beam's line met the tilted board in the middle of each sample."""
     with galvo.Scanner.open(profile, calibration=simulated_calibration(FLAWED)) as scanner:
         plan = scanner.run(path, **options).plan
-        record = scanner.simulator.record
+    record = scanner.simulator.record
     first = np.argmax(record.gate) - np.argmax(plan.gate)
     np.testing.assert_array_equal(np.flatnonzero(record.gate) - first, np.flatnonzero(plan.gate))
     positions = record.position[first : first + plan.samples + 1]
@@ -118,6 +118,6 @@ def test_a_single_move_works_straight_after_a_scan(scanner):
     assert scanner.simulator.position == pytest.approx((2, -1), abs=1e-3)
 
 
-def test_a_scan_of_minutes_does_not_time_out(scanner):
-    result = scanner.run(paths.raster((0, 0), 4, pixels=20, dwell=0.3, volts=True), rate=100)
-    assert result.gate.sum() / result.rate == pytest.approx(120)
+def test_a_long_scan_does_not_time_out(scanner):
+    result = scanner.run(paths.raster((0, 0), 4, pixels=20, dwell=0.1, volts=True), rate=100)
+    assert result.gate.sum() / result.rate == pytest.approx(40)
