@@ -21,7 +21,7 @@ def as_floats(value: ArrayLike, name: str) -> Floats:
         if np.ma.is_masked(value):
             return np.ma.filled(np.ma.asarray(value, dtype=np.float64), np.nan)
         return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be real numbers in rows of one length: {error}") from None
 
 

@@ -17,7 +17,7 @@ from galvo_calibration.quality import Outlier, Quality, Survey
 from galvo_calibration.region import Region
 from galvo_calibration.uncertainty import Uncertainty
 
-_BLOCK = 4096  # targets whose working arrays fit the processor's cache
+_BLOCK = 8192  # targets whose working arrays fit the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

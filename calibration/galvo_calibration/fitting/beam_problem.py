@@ -61,7 +61,7 @@ class BeamProblem(ScannerProblem):
 
 
 def gaps(traces: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """How points (n, k, 3) lie off their beams, (n, 2k), and how the traces move the beams there."""
+    """How points (n, k, 3) lie off their beams, (n, 2k), and how traces move the beams there."""
     slopes = traces[:, None, 2:]
     level = points[..., :2] - traces[:, None, :2] - points[..., 2:] * slopes
     squared = 1 + np.vecdot(slopes, slopes)[..., None]

@@ -71,7 +71,7 @@ def calibrate_boards(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _BoardProblem(ScannerProblem):
-    """Residuals lie in the board. Six parameters per board, after the scanner's, change its pose."""
+    """Residuals lie in the board. Each pose has six parameters, which follow the scanner's."""
 
     board: Ints
     spots: Floats

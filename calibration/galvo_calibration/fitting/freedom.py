@@ -25,8 +25,6 @@ class Term:
     name: str
     indices: Ints
     spreads: Floats
-    fallback: float = 0.0
-    """The share of `spreads` that the parameters keep when the term is not chosen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,7 @@ class Chooser:
         folds: Sequence[Ints],
     ) -> None:
         self._resolution, self._values, self._terms = problem.resolution, values, terms
-        self._base = spreads_with(spreads, {term: term.fallback for term in terms})
+        self._base = spreads
         self._free = np.flatnonzero(spreads_with(spreads, dict.fromkeys(terms, 1.0)))
         self._folds = [Normal.at(problem, values, rows, self._free) for rows in folds]
         self._total = reduce(add, self._folds)
@@ -144,4 +142,4 @@ def split_by_beam(rows: Ints, beams: Ints) -> list[Ints]:
 def _best_scale(term: Term, values: Floats, determined: Floats) -> float:
     size = np.sum((values[term.indices] / term.spreads) ** 2)
     scale = np.sqrt(size / max(determined[term.indices].sum(), 1e-9))
-    return float(np.clip(scale, max(term.fallback, 1e-6), 30))
+    return float(np.clip(scale, 1e-6, 30))

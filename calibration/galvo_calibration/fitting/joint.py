@@ -9,15 +9,16 @@ import numpy as np
 from galvo_calibration.arrays import Floats
 from galvo_calibration.fitting import rigid
 from galvo_calibration.fitting.assembly import Solution
-from galvo_calibration.fitting.beam_problem import BeamProblem, ScannerProblem, foreshortening
+from galvo_calibration.fitting.beam_problem import BeamProblem, ScannerProblem
 from galvo_calibration.fitting.freedom import spreads_with
 from galvo_calibration.fitting.inputs import Rows
 from galvo_calibration.fitting.least_squares import Estimate, fit_robustly, thinned
+from galvo_calibration.fitting.line_depths import at_telling_depths
 from galvo_calibration.fitting.projective import fit_projective
-from galvo_calibration.fitting.refinement import Progress, refine
+from galvo_calibration.fitting.refinement import Progress, near, refine, silently
 from galvo_calibration.fitting.scanner_shape import COUNT, MAPS, ScannerShape
 from galvo_calibration.geometry.lines import meeting_point, offset_from
-from galvo_calibration.model.beam_model import point_at, to_traces
+from galvo_calibration.model.beam_model import to_traces
 from galvo_calibration.model.frame import Frame
 
 _ROUGH_ROWS = 1000
@@ -32,33 +33,29 @@ def fit_spots(rows: Rows, gain: Floats | None, progress: Progress) -> Solution:
 
 
 def fit_lines(rows: Rows, gain: Floats | None, progress: Progress) -> Solution:
-    """Fit rows of lines.
-
-    A measured line is most certain near the spots that it was drawn through. The residuals show
-    where that is, and the lines are compared just before and behind that depth.
-    """
+    """Fit rows of lines, each as two points on it."""
     lines = rows.observed
     centre = meeting_point(lines)
     nearest = centre - offset_from(lines, centre)
     points = nearest[:, None] + np.array([[1.0], [3.0]]) * lines[:, None, :3]
     problem, estimate, frame = _rough(rows, points, gain, progress)
     measured = to_traces(frame.lines_from_lab(lines))
-    for _ in range(3):
-        fitted = problem.shape.traces(estimate.values, rows.scaled)
-        depths = _telling_depths(fitted, measured)
-        problem = replace(problem, points=point_at(measured[:, None], depths))
-        estimate = fit_roughly(problem, estimate.values)
-    fit, middles = refine(problem, estimate, progress), problem.points.mean(axis=1)
+    spreads = _stiff_spreads(problem)
+    problem = at_telling_depths(
+        problem, measured, estimate.values, spreads, near(problem, estimate)
+    )
+    fit = refine(problem, fit_roughly(problem, estimate.values), progress)
+    # What the stiff model could not follow has looked like noise so far.
+    problem = at_telling_depths(problem, measured, fit.values, fit.spreads, fit.inliers)
+    estimate = fit_robustly(problem, fit.values, fit.spreads, thinned(len(lines), _ROUGH_ROWS))
+    fit, middles = refine(problem, estimate, silently), problem.points.mean(axis=1)
     return Solution(problem=problem, fit=fit, frame=frame, points=middles, are_lines=True)
 
 
 def fit_roughly(problem: ScannerProblem, values: Floats) -> Estimate:
     """A robust fit that is too stiff to bend towards a stray beam."""
     rows = thinned(len(problem.beams), _ROUGH_ROWS)
-    enough = len(np.unique(problem.beams[rows])) >= 16
-    loose = {"gain": 10.0, "skewed axes": 3.0} | ({"cubic angle maps": 3.0} if enough else {})
-    scales = {term: loose[term.name] for term in problem.terms if term.name in loose}
-    return fit_robustly(problem, values, spreads_with(problem.spreads, scales), rows)
+    return fit_robustly(problem, values, _stiff_spreads(problem), rows)
 
 
 def with_gains(problem: _P, values: Floats, nominal: Floats | None) -> tuple[_P, Floats]:
@@ -70,6 +67,13 @@ def with_gains(problem: _P, values: Floats, nominal: Floats | None) -> tuple[_P,
     values[MAPS[0]] = fitted - half_spans
     shape = replace(problem.shape, half_spans=half_spans, is_nominal=trusted)
     return replace(problem, shape=shape), values
+
+
+def _stiff_spreads(problem: ScannerProblem) -> Floats:
+    enough = problem.beams.max() >= 15
+    loose = {"gain": 10.0} | ({"cubic angle maps": 3.0} if enough else {})
+    scales = {term: loose[term.name] for term in problem.terms if term.name in loose}
+    return spreads_with(problem.spreads, scales)
 
 
 def _rough(
@@ -115,18 +119,3 @@ def _pinholes(settings: Floats, points: Floats) -> Iterator[tuple[ScannerShape, 
         wiring = rigid.Wiring(first, 1 if steering[1 - first] @ y > 0 else -1)
         shape = ScannerShape(wiring=wiring, half_spans=np.arctan(slopes) / 2)
         yield shape, Frame(origin, np.array([x, y, forward]))
-
-
-def _telling_depths(fitted: Floats, measured: Floats) -> Floats:
-    """Two depths at which the errors of the measured lines are equal and independent."""
-    errors = foreshortening(fitted) @ (measured - fitted).reshape(-1, 2, 2).mT
-    moments = errors.mT @ errors
-    scatter = np.diag(np.median(moments, axis=0).diagonal())
-    floor = 1e-18 * np.diag([4.0, 1.0])
-    for _ in range(10):
-        sizes = np.sum(moments * np.linalg.inv(scatter + floor), axis=(1, 2))
-        scatter = np.tensordot(10 / (6 + sizes), moments, 1) / (2 * len(moments))
-    (start, shared), (_, slope) = scatter + floor
-    depth = -shared / slope
-    half_length = np.sqrt(max(start / slope - depth**2, (0.02 * depth) ** 2, 1e-4))
-    return depth + half_length * np.array([-1.0, 1.0])

@@ -70,9 +70,7 @@ def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit
     """The best fit that the data support, starting from one that has found the majority."""
     everything = np.arange(len(problem.beams))
     values, noise = rough.values, rough.noise
-    width = problem.residuals(values, everything[:1]).shape[1]
-    bound = 1.5 * noise * np.sqrt(chdtri(width, _FALSE_ALARMS / len(everything)))
-    inliers = misses(problem, values, everything) <= max(bound, problem.never_stray)
+    inliers = near(problem, rough)
     for number in range(_ROUNDS):
         progress("Choosing the model's freedom", 0.3 + 0.6 * number / _ROUNDS)
         rows = everything[inliers]
@@ -112,6 +110,14 @@ def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit
         covariance=noise**2 * inverse,
         spare=float(spare),
     )
+
+
+def near(problem: FlexibleProblem, rough: Estimate) -> Mask:
+    """Which rows a rough fit comes close to."""
+    everything = np.arange(len(problem.beams))
+    width = problem.residuals(rough.values, everything[:1]).shape[1]
+    bound = 1.5 * rough.noise * np.sqrt(chdtri(width, _FALSE_ALARMS / len(everything)))
+    return misses(problem, rough.values, everything) <= max(bound, problem.never_stray)
 
 
 def _agreeing(

@@ -108,6 +108,7 @@ class ScannerShape:
         spreads = np.zeros(COUNT)
         spreads[rigid.POSE] = np.repeat([3.0, 10 * distance], 3)
         spreads[rigid.LAYOUT] = 0.2, 0.4
+        spreads[rigid.SKEW] = 0.03, 0.03, 0.02, 0.02
         spreads[MAPS[0]] = 0.0 if self.is_nominal else 1.0
         return spreads
 
@@ -128,7 +129,6 @@ class ScannerShape:
         shift, tilt = slice(0, 2), slice(2, 4)
         return [
             *([bend("gain", 1, 1, 0.03, 1)] if self.is_nominal else []),
-            Term("skewed axes", rigid.SKEW, np.array([0.03, 0.03, 0.003, 0.003]), fallback=0.01),
             bend("cubic angle maps", 2, 3, 3e-3, 1),
             bend("quintic angle maps", 4, 5, 1e-3, 1),
             warp("smooth correction", tilt, 2, 4, 1e-3 * size),
