@@ -16,7 +16,10 @@ _SMALLEST_SIDE = 16
 
 def as_image(frame: ArrayLike) -> Image:
     """A checked copy of a frame, since cameras reuse their buffers."""
-    image = np.asarray(frame) if not isinstance(frame, tuple) else np.empty(0)
+    try:
+        image = np.asarray(frame)
+    except ValueError:
+        image = np.empty(0)
     if image.ndim == 2:
         image = image[..., None]
     if (

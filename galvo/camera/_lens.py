@@ -221,6 +221,13 @@ def _refuse(bad: Mask | np.bool_, items: Floats, name: str, reason: str) -> None
         raise InputError(f"{name_item(name, index)} {show(items[index])} {reason}.")
 
 
+def _number(node: cv2.FileNode) -> float:
+    # Asked for the value of a text, OpenCV returns the largest float.
+    if not (node.isReal() or node.isInt()):
+        raise ValueError
+    return node.real()
+
+
 def _parse_opencv(text: str, path: object) -> _LensFile:
     if not text.lstrip().startswith(("%YAML", "<")):
         text = "%YAML:1.0\n" + text
@@ -229,17 +236,17 @@ def _parse_opencv(text: str, path: object) -> _LensFile:
 
         def numbers(key: str) -> list[float]:
             data = storage.getNode(key).getNode("data")
-            return [data.at(i).real() for i in range(data.size())]
+            return [_number(data.at(i)) for i in range(data.size())]
 
         model = storage.getNode("distortion_model").string()
         fisheye = model in ("equidistant", "fisheye") or storage.getNode("fisheye_model").real() > 0
         content = _LensFile(
-            image_width=round(storage.getNode("image_width").real()),
-            image_height=round(storage.getNode("image_height").real()),
+            image_width=round(_number(storage.getNode("image_width"))),
+            image_height=round(_number(storage.getNode("image_height"))),
             camera_matrix=np.reshape(numbers("camera_matrix"), (3, 3)).tolist(),
             distortion_coefficients=numbers("distortion_coefficients"),
         )
-        if not (content.distortion_coefficients and content.image_width):
+        if not content.distortion_coefficients:
             raise ValueError
     except (cv2.error, SystemError, ValueError, OverflowError):
         raise FileFormatError(

@@ -54,7 +54,7 @@ class _Warp:
         flat = target = (pixels - self._centre) / self._spread
         for _ in range(4):
             flat = target - self._terms(flat) @ self._weights
-        return _project(np.linalg.inv(self._homography), flat)
+        return _project(np.linalg.inv(self._homography).astype(np.float64), flat)
 
     def _terms(self, points: Floats) -> Floats:
         # Far off the board the polynomial means nothing, and must not fold points back onto it.

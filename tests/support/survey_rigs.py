@@ -89,5 +89,14 @@ class CameraLab(Lab):
         return self.renderer.frame() if spot is None else self.renderer.frame(spot)
 
 
+def true_lens(optics):
+    (u, v), focal = optics.centre, optics.focal
+    return galvo.camera.Lens(
+        matrix=[[focal, 0, u], [0, focal, v], [0, 0, 1]],
+        distortion=optics.radial + optics.tangential,
+        size=optics.size,
+    )
+
+
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))

@@ -151,9 +151,11 @@ def test_a_bad_plan_is_refused_before_anything_moves(scanner, options, message):
 
 def test_a_keep_out_region_is_met_before_anything_moves():
     region = KeepOut(name="window", ranges=((1.9, 2.1), (1.9, 2.1)))
-    with galvo.Scanner.open(lab_profile(keep_out=(region,))) as scanner:
-        with pytest.raises(galvo.LimitError, match=r"The survey .*'window'"):
-            galvo.survey(scanner, never, boards=1, span=2)
+    with (
+        galvo.Scanner.open(lab_profile(keep_out=(region,))) as scanner,
+        pytest.raises(galvo.LimitError, match=r"The survey .*'window'"),
+    ):
+        galvo.survey(scanner, never, boards=1, span=2)
 
 
 def test_a_file_that_cannot_be_written_is_met_before_measuring(scanner):

@@ -1,0 +1,143 @@
+"""Pixels to points and back, lens files, and the lens from views of boards."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+import galvo
+from galvo.camera import Lens
+from galvo.camera._board import Board
+from galvo.camera._lens_fit import fit_lens
+from galvo.camera._view import View
+from rendering import SMALL, Optics, Renderer, Sheet
+from survey_rigs import POSES, true_lens
+
+SAMPLE = Path(__file__).parents[2] / "samples" / "lens-v1.json"
+OPTICS = Optics()
+LENS = true_lens(OPTICS)
+POINTS = np.random.default_rng(0).uniform((-0.6, -0.33, 1), (0.6, 0.33, 2), (4, 5, 3))
+ROS = """\
+image_width: 1920
+image_height: 1080
+camera_name: bench
+camera_matrix:
+  rows: 3
+  cols: 3
+  data: [1500, 0, 968.3, 0, 1500, 531.6, 0, 0, 1]
+distortion_model: plumb_bob
+distortion_coefficients:
+  rows: 1
+  cols: 5
+  data: [-0.16, 0.07, 0.0004, -0.0003, 0]
+"""
+
+
+def assert_is_the_lens(lens):
+    np.testing.assert_allclose(lens.pixels(POINTS), OPTICS.project(POINTS), atol=1e-6)
+    assert lens.size == OPTICS.size
+
+
+def views_of(poses, noise=0.02):
+    board, rng = Board("A2"), np.random.default_rng(0)
+    exact = [OPTICS.project(Sheet.at((0, 0, z), tilt).point(board.corners)) for z, tilt in poses]
+    return [View(board, np.arange(54), rng.normal(pixels, noise)) for pixels in exact]
+
+
+def test_pixels_become_points_by_depth_or_by_plane():
+    pixels = OPTICS.project(POINTS)
+    np.testing.assert_allclose(LENS.points(pixels, depth=POINTS[..., 2]), POINTS, atol=1e-7)
+    plane = (POINTS[0, 0], (0.3, -0.2, 1.0))
+    np.testing.assert_allclose(LENS.points(pixels[0, 0], plane=plane), POINTS[0, 0], atol=1e-7)
+    assert LENS.points(np.empty((0, 2)), depth=1).shape == (0, 3)
+
+
+def test_a_board_gives_the_plane_that_it_lies_on():
+    sheet, renderer = Sheet.at((0.05, 0, 1.2), (25, -10, 5), scale=0.96), Renderer(SMALL)
+    renderer.show(sheet)
+    centre, normal = true_lens(SMALL).board_plane(renderer.frame(), scale_bar=0.192)
+    assert np.linalg.norm(centre - sheet.centre) < 2e-4
+    assert np.linalg.norm(normal - sheet.normal) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: LENS.points((5, 5)), "either depth= or plane="),
+        (lambda: LENS.points([(5, 5), (2000, 5)], depth=1), r"pixel\[1\] \(2000, 5\) is outside"),
+        (lambda: LENS.points((5, 5), depth=-1), "nowhere in front"),
+        (lambda: LENS.points((5, 5), depth=(1, 2)), "depth must be one number"),
+        (lambda: LENS.points((5, 5), plane=(0, 0, 1)), "a point and a normal"),
+        (lambda: LENS.pixels((0, 0, -1)), "not in front"),
+        (lambda: LENS.board_plane(np.zeros((600, 800))), "these are 800 x 600"),
+        (lambda: LENS.board_plane(np.zeros((1080, 1920))), "No board was found"),
+        (lambda: LENS.board_plane(np.zeros((1080, 1920)), scale_bar=200), "Check the unit"),
+        (lambda: Lens(matrix=LENS.matrix.T, size=(8, 8)), "camera matrix must be"),
+        (lambda: Lens(matrix=LENS.matrix, size=(8, 8), distortion=[1]), "distortion must be"),
+        (lambda: Lens(matrix=LENS.matrix, size=(0, 8)), "width and height"),
+        (
+            lambda: Lens(matrix=LENS.matrix, size=LENS.size, distortion=(-1, 0, 0, 0)).rays((0, 0)),
+            "beyond the part of the frame",
+        ),
+    ],
+)
+def test_bad_input_is_refused_by_name(call, message):
+    with pytest.raises(galvo.InputError, match=message):
+        call()
+
+
+def test_a_lens_is_saved_and_its_first_format_still_loads():
+    LENS.save("lens.json")
+    assert_is_the_lens(Lens.load("lens.json"))
+    assert_is_the_lens(Lens.load(SAMPLE))
+
+
+@pytest.mark.parametrize("name", ["lens.yml", "lens.xml"])
+def test_the_files_of_opencv_load(name):
+    storage = cv2.FileStorage(name, cv2.FILE_STORAGE_WRITE)
+    storage.write("image_width", 1920)
+    storage.write("image_height", 1080)
+    storage.write("camera_matrix", LENS.matrix)
+    storage.write("distortion_coefficients", LENS.distortion[None])
+    storage.release()
+    assert_is_the_lens(Lens.load(name))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_files_of_ros_load(encoding):
+    Path("ros.yaml").write_text(ROS, encoding=encoding, newline="\r\n")
+    assert_is_the_lens(Lens.load("ros.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.json", SAMPLE.read_text()[:90], "not a valid lens file"),
+        ("a.json", SAMPLE.read_text().replace('"version": 1', '"version": 2'), "newer galvo"),
+        ("a.json", SAMPLE.read_text().replace("1500", "-1500"), "positive focal lengths"),
+        ("a.yaml", ROS.replace("plumb_bob", "equidistant"), "fisheye"),
+        ("a.yaml", ROS.replace("968.3", "many"), "not a valid lens file"),
+        ("a.yaml", ROS[:120], "not a valid lens file"),
+        ("a.xml", "", "not a valid lens file"),
+    ],
+)
+def test_a_bad_lens_file_is_refused(name, text, message):
+    Path(name).write_text(text)
+    with pytest.raises(galvo.FileFormatError, match=message):
+        Lens.load(name)
+
+
+def test_tilted_boards_give_the_lens():
+    lens = fit_lens(views_of(POSES), OPTICS.size)
+    assert np.abs(lens.matrix - LENS.matrix).max() < 1.5
+    assert lens.distortion[0] == pytest.approx(OPTICS.radial[0], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "poses",
+    [POSES[:2], [(z, (0, 0, 0)) for z in (1, 1.5, 2)], [(z, (30, 0, 0)) for z in (1, 2, 3)]],
+)
+def test_too_few_or_parallel_boards_are_refused_with_advice(poses):
+    with pytest.raises(galvo.CalibrationError, match="Add boards that are tilted"):
+        fit_lens(views_of(poses), OPTICS.size)
