@@ -173,7 +173,9 @@ class Plan:
         """A figure of the plan beside the limits, saved to `file` if given. Repeats show twice."""
         from galvo.paths._plot import draw, save
 
-        figure = draw(self._abridged("the samples to plot"), self._rig, self._summary())
+        piece = self._abridged("the samples to plot")
+        cut = " (repeats are shown twice)" if piece.length < self._piece.length else ""
+        figure = draw(piece, self._rig, self._summary() + cut)
         if file is not None:
             save(figure, file)
         return figure

@@ -138,7 +138,7 @@ def test_a_shape_in_volts_keeps_out_of_a_region_in_metres(scan):
 
 
 def test_a_calibration_of_another_rig_gets_one_warning(scan):
-    profile = edited_profile("\n[driver]", '\nrig = "upstairs"\n[driver]')
+    profile = edited_profile('\nrig = "', '\nrig = "another ')
     printed = scan(f"t.csv -c rig.json --dwell 1e-3 {profile}", "x_m,y_m,z_m\n0,0,1\n")
     assert printed.count("different rig") == 1
 
