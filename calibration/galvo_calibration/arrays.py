@@ -42,7 +42,7 @@ def as_finite_vectors(value: ArrayLike, width: int, name: str) -> Floats:
     return array
 
 
-def first_index(mask: Mask) -> tuple[int, ...]:
+def first_index(mask: Mask | np.bool_) -> tuple[int, ...]:
     """Where the first true entry stands."""
     return tuple(int(i) for i in np.unravel_index(np.argmax(mask), np.shape(mask)))
 

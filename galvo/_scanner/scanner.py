@@ -205,7 +205,7 @@ class Scanner:
 
     def plan(self, path: "Path", *, rate: float | None = None, lag: float | None = None) -> "Plan":
         """Plan a path from where the mirrors are, at the rate that the device will really use."""
-        from galvo import paths
+        from galvo.paths._planner import plan_for_rig
 
         here, clocked = self._supervisor.link.likely_volts, self.capabilities.clocked
         start = here if within_range(here, self.profile) else self.profile.park
@@ -213,7 +213,7 @@ class Scanner:
         if clocked is not None and not getattr(path, "endless", True):
             end = start if clocked.returns_to_start else clocked.rest_volts
         rate = self._rate(rate)
-        return paths.plan(
+        return plan_for_rig(
             path, self.profile, self._calibration, rate=rate, start=start, end=end, lag=lag
         )
 

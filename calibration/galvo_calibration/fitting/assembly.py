@@ -83,7 +83,7 @@ def judge_scanner(
 def _require_sense(solution: Solution, model: BeamModel, rows: Rows) -> None:
     kept = solution.fit.inliers
     try:
-        require_spread(rows.settings[kept])
+        require_spread(rows.settings[kept], least=7)
     except CalibrationError as error:
         strays = ", ".join(rows.sources[i] for i in np.flatnonzero(~kept)[:5])
         raise CalibrationError(

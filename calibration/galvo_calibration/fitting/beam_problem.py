@@ -1,5 +1,6 @@
 """The least-squares problem of a scanner whose beams should pass through known points."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ NEVER_STRAY = 5e-5  # radians
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ScannerProblem:
+class ScannerProblem(ABC):
     """What all problems share that fit a scanner to rows of scaled settings."""
 
     shape: ScannerShape
@@ -41,6 +42,12 @@ class ScannerProblem:
 
     def is_usable(self, values: Floats) -> bool:
         return all(stage.is_rising for stage in self.shape.maps(values))
+
+    @abstractmethod
+    def residuals(self, values: Floats, rows: Ints) -> Floats: ...
+
+    @abstractmethod
+    def linearise(self, values: Floats, rows: Ints, free: Ints) -> tuple[Floats, Floats]: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

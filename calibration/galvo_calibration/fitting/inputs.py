@@ -47,13 +47,15 @@ class Rows:
 
     @cached_property
     def _bounds(self) -> Floats:
-        """The range of the settings, without any that lie far off, as a mistyped one would."""
+        """The range of the settings, without a rare one far off, which is likely mistyped."""
         bounds = []
         for column in self.settings.T:
             levels = np.unique(column)
             low, high = np.quantile(levels, [0.2, 0.8], method="nearest")
             margin = 1.5 * (high - low) or np.inf
-            bounds.append(levels[(levels >= low - margin) & (levels <= high + margin)][[0, -1]])
+            usual = column[(column >= low - margin) & (column <= high + margin)]
+            are_rare = len(column) - len(usual) <= max(2, 0.03 * len(column))
+            bounds.append([usual.min(), usual.max()] if are_rare else levels[[0, -1]])
         return np.transpose(bounds)
 
 
@@ -90,7 +92,10 @@ def checked_rig(rig: Mapping[str, str] | None) -> dict[str, str]:
 
 
 def require_spread(settings: Floats, least: int = 9) -> None:
-    """Refuse settings that do not span two dimensions, or cannot show a curve in both."""
+    """Refuse settings that do not span two dimensions, or are too few.
+
+    Over six are asked for to fit a scanner, and they must also show a curve in both dimensions.
+    """
     distinct = np.unique(settings, axis=0)
     if len(distinct) < least:
         repeats = f" in {len(settings)} rows: the rest repeat them" * (
@@ -109,7 +114,7 @@ def require_spread(settings: Floats, least: int = 9) -> None:
     if _is_degenerate(centred):
         raise CalibrationError(f"The settings are collinear: all lie on one line. {_GRID_ADVICE}")
     a, b = centred.T
-    if least >= 9 and _is_degenerate(np.column_stack([a**0, a, b, a * a, a * b, b * b]), 1e-4):
+    if least > 6 and _is_degenerate(np.column_stack([a**0, a, b, a * a, a * b, b * b]), 1e-4):
         raise CalibrationError(
             "The settings all lie on two lines or on one ring, as they do when a channel takes "
             f"only two values or one mirror moves at a time. {_GRID_ADVICE}"

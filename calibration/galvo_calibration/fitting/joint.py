@@ -80,7 +80,7 @@ def _rough(
     rows: Rows, points: Floats, gain: Floats | None, progress: Progress
 ) -> tuple[BeamProblem, Estimate, Frame]:
     """The better of both mirror orders, moved into the frame that it finds for the scanner."""
-    trials = []
+    trials: list[tuple[BeamProblem, Estimate, Frame]] = []
     for shape, frame in _pinholes(rows.scaled, points):
         progress("Finding the scanner", 0.1 * len(trials))
         local = frame.from_lab(points)
@@ -108,7 +108,7 @@ def _pinholes(settings: Floats, points: Floats) -> Iterator[tuple[ScannerShape, 
     """A scanner is roughly a camera run backwards. That gives a start for each mirror order."""
     camera = fit_projective(points.reshape(-1, 3), np.repeat(settings, points.shape[1], axis=0))
     steer_a, steer_b, middle = np.linalg.inv(camera[:, :3]).T
-    origin = -np.linalg.solve(camera[:, :3], camera[:, 3])
+    origin = -camera[:, 3] @ np.array([steer_a, steer_b, middle])
     forward = middle / np.linalg.norm(middle)
     steering = np.array([steer_a, steer_b]) / np.linalg.norm(middle)
     steering -= np.outer(steering @ forward, forward)

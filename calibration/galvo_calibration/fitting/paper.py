@@ -141,7 +141,7 @@ def _grid_through(beams: _Beams, half_spans: Floats) -> Floats:
             "The model 'hyperboloid' needs a full grid of 3 x 3 beams. Measure the missing ones, "
             "or use the model 'auto'."
         )
-    return true_lines(grid).reshape(3, 3, 6)
+    return true_lines(grid.astype(float)).reshape(3, 3, 6)
 
 
 def _held_out(

@@ -21,8 +21,8 @@ def fit_projective(points: Floats, images: Floats) -> Floats:
     equations = np.zeros((len(rows), 2, 3, size))
     equations[:, 0, 0] = equations[:, 1, 1] = sources
     equations[:, :, 2] = -targets[:, :2, None] * sources[:, None]
-    equations = equations.reshape(len(rows), 2, -1)
-    grams = equations.mT @ equations
+    pairs = equations.reshape(len(rows), 2, -1)
+    grams = pairs.mT @ pairs
 
     def solved(gram: Floats) -> tuple[Floats, Floats]:
         matrices = np.linalg.eigh(gram).eigenvectors[..., 0].reshape(-1, 3, size)

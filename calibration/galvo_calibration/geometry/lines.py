@@ -91,7 +91,7 @@ def meeting_point(lines: Floats) -> Floats:
     across = np.eye(3) - direction[:, :, None] * direction[:, None, :]
     foot, weights = foot_of(lines), np.ones(len(lines))
     for _ in range(30):
-        point = np.linalg.lstsq(np.tensordot(weights, across, 1), weights @ foot)[0]
+        point = np.linalg.pinv(np.tensordot(weights, across, 1)) @ (weights @ foot)
         miss = np.linalg.norm(offset_from(lines, point), axis=-1)
         weights = 1 / (1 + (miss / (2 * np.median(miss) + 1e-12)) ** 2) ** 2
     return point

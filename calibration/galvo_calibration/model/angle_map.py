@@ -45,7 +45,9 @@ class AngleMap:
     @property
     def is_rising(self) -> bool:
         """Whether the slope stays well above zero, so that there is an inverse."""
-        slopes = self.slope(np.linspace(*self.settings[[0, -1]], 16 * len(self.settings)))
+        slopes = self.slope(
+            np.linspace(self.settings[0], self.settings[-1], 16 * len(self.settings))
+        )
         return bool(slopes.min() > 0.1 * abs(slopes.mean()))
 
     @cached_property

@@ -26,7 +26,7 @@ class PlaneModel:
     def volts(self, spots: Floats) -> tuple[Floats, Mask]:
         """For spots (n, 2): the volts (n, 2), and which of them are valid."""
         with np.errstate(all="ignore"):
-            scaled = project(np.linalg.inv(self.homography), spots)
+            scaled = project(np.linalg.inv(self.homography).astype(float), spots)
             valid = np.zeros(len(spots), dtype=bool)
             left = np.flatnonzero(np.isfinite(scaled).all(axis=-1))
             for _ in range(40):

@@ -1,0 +1,1 @@
+"""The whole job on a simulated rig: survey, calibrate, aim, and compare with the truth."""
