@@ -55,13 +55,15 @@ def check(
         raise InputError("There are no spots to check. Measure some 25 across the field.")
     comparison = compare(calibration, rows, setting=setting, kind=kind, boards=boards)
 
-    noise = _expected_miss(calibration)
+    quality, survey = calibration.quality, calibration._survey
+    field = float(np.linalg.norm(np.ptp(survey.points[survey.inliers], axis=0)))
+    noise = max(quality.held_out_rms or max(quality.rms, quality.noise), _FINEST * field)
     if tolerance is None:
         tolerance = _TOLERANCE_IN_ERRORS * noise
     elif not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise InputError(f"The tolerance must be a positive number, not {tolerance!r}.")
     with np.errstate(all="ignore"):  # Wild spots make for wild trial fits, which simply lose.
-        diagnosis = diagnose(comparison, tolerance=float(tolerance), noise=noise)
+        diagnosis = diagnose(comparison, tolerance=float(tolerance), noise=noise, field=field)
     return CheckResult(
         **vars(diagnosis),
         unit=calibration.unit if isinstance(calibration, PlaneCalibration) else "m",
@@ -76,12 +78,6 @@ def _one_of(**options: ArrayLike | None) -> tuple[str, ArrayLike]:
     if len(given) != 1:
         raise InputError(f"Give one of {', '.join(f'{name}=' for name in options)}.")
     return given[0]
-
-
-def _expected_miss(calibration: Calibration | PlaneCalibration) -> float:
-    quality, survey = calibration.quality, calibration._survey
-    field = np.linalg.norm(np.ptp(survey.points[survey.inliers], axis=0))
-    return max(quality.held_out_rms or max(quality.rms, quality.noise), _FINEST * float(field))
 
 
 def _caveats(

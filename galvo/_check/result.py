@@ -51,13 +51,19 @@ class CheckResult(Diagnosis):
                 f"{self._length(self.remaining_rms)} RMS."
             )
         if len(self.strays):
-            yield f"{count(len(self.strays), 'stray spot')} set aside: {self._name(self.strays)}."
+            strays = self.strays[np.argsort(-self.misses[self.strays])]
+            yield f"{count(len(strays), 'stray spot')} set aside: {self._name(strays)}."
         if not self.passed:
             yield self._remedy()
 
     def _describe(self, cause: str) -> str:
         if cause == "moved":
             return self._describe_move()
+        if cause == "gain" and self.gain.min() < -1:
+            return (
+                f"Channel {'ab'[self.gain.argmin()]} runs backwards: its wiring is inverted, or "
+                "the spots' frame is mirrored."
+            )
         if cause == "gain":
             return f"The gain has drifted: {_per_channel(100 * self.gain, ' %')}."
         if cause == "offset":
@@ -70,6 +76,7 @@ class CheckResult(Diagnosis):
         return {
             "distortion": "The field has changed shape, in a way that is no move or drift.",
             "scatter": f"Spots miss with no pattern; the worst are {worst}.",
+            "mismatch": "No move or drift of this rig comes near these spots.",
             "unknown": f"To name a cause takes spots at {FEWEST_SETTINGS} settings or more.",
         }[cause]
 
@@ -99,16 +106,18 @@ class CheckResult(Diagnosis):
                 "Next: measure again. If the scatter stays, look for a loose mirror, vibration or "
                 "too short a settling time; or set a tolerance that this way of measuring can meet."
             )
-        if "distortion" in self.causes:
+        if {"distortion", "mismatch"} & set(self.causes):
             return (
-                "Next: make sure of the spots' units and frame, and that the calibration is this "
-                "rig's. Then calibrate again."
+                "Next: make sure of the spots' units, frame and channel order, and that the "
+                "calibration is this rig's. If all is right, calibrate again."
             )
         if "local" in self.causes:
             return "Next: inspect the mirrors and any window there, then calibrate again."
-        if self.causes == ("moved",) and len(self.shift) == 3:
-            return "Next: `galvo register` with these spots repairs the calibration."
-        return "Next: let the rig warm up, make sure that it stands firm, and calibrate again."
+        if self.causes != ("moved",):
+            return "Next: let the rig warm up, look at its gain settings, and calibrate again."
+        if len(self.shift) == 3:
+            return "Next: `galvo register` with known points, such as these, repairs the frame."
+        return "Next: fasten what has moved, and calibrate again."
 
     def _name(self, indices: Ints) -> str:
         return some([f"{self._sources[i]} ({self._length(self.misses[i])})" for i in indices])

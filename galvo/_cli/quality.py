@@ -2,7 +2,6 @@
 
 import json
 import re
-import textwrap
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -91,8 +90,7 @@ def check(
         say(json.dumps(_as_json(result, fresh)))
     else:
         print_missed(fresh)
-        for paragraph in str(result).splitlines():
-            say(textwrap.fill(paragraph, 100, subsequent_indent="  ", break_on_hyphens=False))
+        say(result)
     if not result.passed:
         raise typer.Exit(1)
 

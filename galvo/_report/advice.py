@@ -9,6 +9,9 @@ from galvo._report.evidence import Evidence
 from galvo._wording import count, figures, length, some
 
 _SUGGESTED_SETTINGS = 4
+# As shares of the measured range.
+_NO_GAP = 0.04
+_APART = 0.25
 
 
 def advise(evidence: Evidence) -> list[str]:
@@ -73,12 +76,18 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
     candidates = evidence.grid(25).reshape(-1, 2)
     radii = np.nan_to_num(evidence.uncertainty(candidates), nan=0, posinf=0)
     gaps = evidence.gaps(candidates, evidence.settings[evidence.kept])
+    gaps[gaps < _NO_GAP] = 0
+    if not gaps.any():
+        yield "The settings leave no gap. To aim beyond them, measure a wider field."
+        return
     chosen = []
     for _ in range(_SUGGESTED_SETTINGS):
         chosen.append(best := int(np.argmax(gaps * (radii + np.finfo(float).eps))))
-        gaps = np.minimum(gaps, evidence.gaps(candidates, candidates[[best]]))
-    shown = evidence.shown(candidates[list(dict.fromkeys(chosen))]).round(6) + 0.0
-    places = ", ".join(f"({figures(a)}, {figures(b)})" for a, b in shown)
+        gaps[evidence.gaps(candidates, candidates[[best]]) < _APART] = 0
+        if not gaps.any():
+            break
+    shown = evidence.shown(candidates[chosen]).round(6) + 0.0
+    places = ", ".join(f"({figures(a)},\N{NO-BREAK SPACE}{figures(b)})" for a, b in shown)
     yield (
         "New spots add most where the fit is least certain and nothing was measured: near "
         f"(a, b) = {places} {evidence.setting_unit}."

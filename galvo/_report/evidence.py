@@ -90,7 +90,7 @@ class Evidence:
 
     def sweep(self, channel: int, margin: float = 0.0) -> Floats:
         """Settings (n, 2) along one channel, with the other in the middle."""
-        return self.grid(_SWEEP_STEPS, margin).take(_SWEEP_STEPS // 2, axis=1 - channel)
+        return self.grid(_SWEEP_STEPS, margin).swapaxes(0, channel)[:, _SWEEP_STEPS // 2]
 
     def response(self, channel: int) -> Floats:
         """Along a sweep: the mirror's angle, or how far the spot has travelled on a surface."""

@@ -8,7 +8,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from galvo._report.evidence import Evidence
@@ -58,12 +58,12 @@ def residuals(figure: Figure, evidence: Evidence) -> None:
         scale=longest * max(np.sqrt(len(places)), 8),
         width=0.004,
     )
-    figure.colorbar(dots, label=f"mean miss ({unit})")
+    figure.colorbar(dots).ax.set_title(unit, fontsize=10)
     if not evidence.kept.all():
         strays = evidence.shown(evidence.settings[~evidence.kept])
         field.plot(*_thinned(strays).T, "x", color=_RED, markersize=5, label="stray spot")
         field.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
-    _label_settings(field, evidence, "Across the field")
+    _label_settings(field, evidence, "Mean miss across the field")
     field.margins(0.1)
 
     each = np.linalg.norm(misses, axis=1)
@@ -81,17 +81,24 @@ def uncertainty(figure: Figure, evidence: Evidence) -> None:
     """The 95 % radius over the field, and along a line through it."""
     field, section = figure.subplots(1, 2, width_ratios=(3, 2))
     scale, unit = evidence.small_unit
-    grid = evidence.grid(31, margin=0.1)
+    grid = evidence.grid(49, margin=0.1)
     radii = np.ma.masked_invalid(evidence.uncertainty(grid) * scale)
     if radii.count():
-        bands = field.contourf(*evidence.shown(grid).T, radii.T, levels=9, cmap="YlOrBr")
-        figure.colorbar(bands, label=f"95 % radius ({unit})")
+        # In equal ratios, or the steep rise outside the data would flatten all within it.
+        least = radii.min() or 1e-12
+        levels = np.geomspace(least, max(radii.max(), 1.5 * least), 10)
+        bands = field.contourf(
+            *evidence.shown(grid).T, radii.T.clip(least), levels, cmap="YlOrBr", norm="log"
+        )
+        bar = figure.colorbar(bands, format=FuncFormatter(lambda value, _: figures(value)))
+        bar.ax.minorticks_off()
+        bar.ax.set_title(unit, fontsize=10)
     measured = _thinned(np.unique(evidence.shown(evidence.settings[evidence.kept]), axis=0))
     field.plot(*measured.T, ".", color="black", markersize=2.5, alpha=0.5, label="measured")
     field.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
 
     if evidence.distances is None:
-        _label_settings(field, evidence, "Across the surface")
+        _label_settings(field, evidence, "95 % radius on the surface")
         for channel, colour in enumerate((_BLUE, _ORANGE)):
             sweep = evidence.sweep(channel, margin=0.1)
             radius = evidence.uncertainty(sweep) * scale
@@ -99,7 +106,7 @@ def uncertainty(figure: Figure, evidence: Evidence) -> None:
         section.set(title="Through the middle", xlabel="setting (V)")
     else:
         near, far = evidence.distances
-        _label_settings(field, evidence, f"At {figures((near + far) / 2)} m")
+        _label_settings(field, evidence, f"95 % radius at {figures((near + far) / 2)} m")
         distances = np.linspace(near / 2, far * 1.5, 40)
         settings = {"middle": evidence.middle, "edge": evidence.edge}
         for (name, setting), colour in zip(settings.items(), (_BLUE, _ORANGE), strict=True):
@@ -156,7 +163,9 @@ def beams(figure: Figure, evidence: Evidence) -> None:
     space.auto_scale_xyz(*np.vstack([rays.reshape(-1, 3), spots]).T)
     space.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
     space.locator_params(nbins=4)
-    space.view_init(elev=20, azim=-25, vertical_axis="xyz"[upright])
+    # Mostly from the side, which takes another azimuth if the beams run along the axis after it.
+    azimuth = -65 if along == (upright + 1) % 3 else -25
+    space.view_init(elev=22, azim=azimuth, vertical_axis="xyz"[upright])
     space.set_aspect("equal")
 
     lines = side.plot(rays[..., along].T, rays[..., across].T, color=_ORANGE, linewidth=0.6)
@@ -179,7 +188,8 @@ def surface(figure: Figure, evidence: Evidence) -> None:
         axes.plot(*lines.T, color=colour, linewidth=0.7)[0].set_label(f"channel {name} held still")
     spots = _thinned(evidence.observed[evidence.kept]) * scale
     axes.plot(*spots.T, ".", color="black", markersize=2.5, label="spot")
-    axes.set(xlabel=f"u ({unit})", ylabel=f"v ({unit})", aspect="equal")
+    axes.set(xlabel=f"u ({unit})", ylabel=f"v ({unit})")
+    axes.set_aspect("equal", adjustable="datalim")
     if unit == "px":
         axes.invert_yaxis()  # As the camera's image is shown.
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))

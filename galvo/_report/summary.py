@@ -25,9 +25,9 @@ def verdict(evidence: Evidence) -> str:
             "so its true error is not known."
         )
     return (
-        f"It predicts spots that it was not shown to {length(quality.held_out_rms, unit)} RMS. "
-        f"Aiming within the measured region should typically hit within "
-        f"{length(_typical_uncertainty(evidence), unit)}, 19 times in 20."
+        f"Spots that were held out of the fit lie {length(quality.held_out_rms, unit)} RMS from its "
+        "prediction, noise included. At a typical target in the measured region, expect the beam "
+        f"within {length(_typical_uncertainty(evidence), unit)}, 19 times in 20."
     )
 
 

@@ -97,7 +97,10 @@ class PointComparison(Comparison):
         # Undoing the move on the points is the same as making it with the beams.
         shifted = self.observed[rows] - self.origin - placements[:, None, None, 3:]
         points = (shifted.reshape(len(turns), -1, 3) @ turns).reshape(shifted.shape) + self.origin
-        offsets = offset_from(predicted[..., None, :], points)
+        beams = predicted[..., None, :]
+        # A beam starts at the scanner, so a point behind that is not on it.
+        behind = np.minimum(np.vecdot(points - self.origin, beams[..., :3]), 0)
+        offsets = offset_from(beams, points) + behind[..., None] * beams[..., :3]
         return offsets.reshape(*predicted.shape[:-1], -1) / np.sqrt(points.shape[2])
 
 

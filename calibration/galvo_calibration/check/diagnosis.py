@@ -12,6 +12,8 @@ from galvo_calibration.check.patterns import find_pattern
 FEWEST_SETTINGS = 6
 """With fewer, almost any cause would fit."""
 
+_WILD = 0.05  # of the field: a change so large is believed only if it explains the spots
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Diagnosis:
@@ -23,7 +25,7 @@ class Diagnosis:
     strays: Ints
     """The indices of spots that were set aside, since they miss where their neighbours do not."""
     causes: tuple[str, ...]
-    """Any of "moved", "gain", "offset", "local", "distortion", "scatter" and "unknown"."""
+    """Of "moved", "gain", "offset", "local", "distortion", "scatter", "mismatch", "unknown"."""
     alternatives: tuple[str, ...]
     """Other causes that these spots cannot rule out."""
     shift: Floats
@@ -50,8 +52,8 @@ class Diagnosis:
         return _rms(self.misses, self.strays)
 
 
-def diagnose(comparison: Comparison, *, tolerance: float, noise: float) -> Diagnosis:
-    """Judge a comparison. `noise` is the RMS miss to expect from an unchanged rig."""
+def diagnose(comparison: Comparison, *, tolerance: float, noise: float, field: float) -> Diagnosis:
+    """`noise` is the RMS miss to expect from an unchanged rig, and `field` its field's size."""
     best = baseline = unchanged(comparison, noise)
     alternatives: tuple[str, ...] = ()
     pattern = find_pattern(comparison.settings, baseline.misses, tolerance)
@@ -61,7 +63,10 @@ def diagnose(comparison: Comparison, *, tolerance: float, noise: float) -> Diagn
     elif pattern.cause:
         best, alternatives = explain(comparison, baseline, noise=noise, least_effect=tolerance / 2)
         pattern = find_pattern(comparison.settings, best.misses, tolerance)
-        causes = [*best.causes, pattern.cause]
+        causes = [*best.parts, pattern.cause]
+        before, after = (np.median(np.linalg.norm(e.misses, axis=-1)) for e in (baseline, best))
+        if before > _WILD * field and not after < tolerance:
+            best, alternatives, causes = baseline, (), ["mismatch"]
     shift, turn = comparison.movement(best.change)
     strays = np.flatnonzero(pattern.strays)
     return Diagnosis(

@@ -13,6 +13,7 @@ from galvo_calibration.fitting.least_squares import thinned
 _MOST_ROWS = 400
 _MOST_STEPS = 30
 _NUDGE = 1e-6
+_LEAST_GAIN = 0.2
 # In units of the noise's variance: the most that one spot may cost, and the price of a number.
 _WORST_SPOT = 16.0
 _LEAST_PRICE = 9.0
@@ -27,14 +28,11 @@ class Explanation:
     misses: Floats
 
     @property
-    def causes(self) -> tuple[str, ...]:
-        """The kinds of change that it calls on."""
-        used = {
-            "moved": any(index >= PLACEMENT for index in self.free),
-            "gain": any(index in GAINS for index in self.free),
-            "offset": any(index in OFFSETS for index in self.free),
-        }
-        return tuple(cause for cause, is_used in used.items() if is_used)
+    def parts(self) -> dict[str, list[int]]:
+        """The causes that it calls on, each with its share of the free numbers."""
+        groups = {"moved": range(PLACEMENT, len(self.change)), "gain": GAINS, "offset": OFFSETS}
+        parts = {cause: [i for i in self.free if i in group] for cause, group in groups.items()}
+        return {cause: part for cause, part in parts.items() if part}
 
 
 def unchanged(comparison: Comparison, noise: float) -> Explanation:
@@ -50,7 +48,7 @@ def explain(
 
     Args:
         noise: The RMS miss to expect from an unchanged rig.
-        least_effect: A change that moves no spot this far is not worth naming.
+        least_effect: A cause that moves no spot this far is not worth naming.
     """
     rows = thinned(len(comparison.settings), _MOST_ROWS)
     before = baseline.misses[rows]
@@ -58,7 +56,10 @@ def explain(
     fits = [Explanation((), baseline.change, before)] + [
         fit
         for fit in _candidates(comparison, baseline.change, rows, noise)
-        if len(fit.free) <= settings and _lengths(fit.misses - before).max() > least_effect
+        if len(fit.free) <= settings
+        and _weakest_effect(comparison, fit, before, rows) > least_effect
+        # With no gain at all, one beam would pass through any tight cluster of spots.
+        and np.abs(1 + fit.change[list(GAINS)]).max() > _LEAST_GAIN
     ]
     squares = np.array([_lengths(fit.misses) ** 2 for fit in fits])
     # A miss has two components, so its square has the median 2 ln 2 times their variance.
@@ -73,9 +74,9 @@ def explain(
         for fit, cost in zip(fits, costs, strict=True)
         # Drift acts on the volts or on the angle, so a simpler cause need only come close.
         if cost < costs[winner] * (2 if len(fit.free) < len(best.free) else 1) + price
-        and len(fit.causes) <= len(best.causes)
-        for cause in fit.causes
-        if cause not in best.causes
+        and len(fit.parts) <= len(best.parts)
+        for cause in fit.parts
+        if cause not in best.parts
     }
     everywhere = comparison.misses(best.change[None])[0]
     return Explanation(best.free, best.change, everywhere), tuple(sorted(rivals))
@@ -104,6 +105,15 @@ def _candidates(
     ):
         if offsets or gains:
             yield _fit(comparison, (*offsets, *gains, *any_movement), moved.change, rows, noise)
+
+
+def _weakest_effect(comparison: Comparison, fit: Explanation, before: Floats, rows: Ints) -> float:
+    """The farthest that any spot is moved, by the whole change or by the least of its causes."""
+    without = np.tile(fit.change, (len(fit.parts), 1))
+    for change, part in zip(without, fit.parts.values(), strict=True):
+        change[part] = 0
+    others = np.concatenate([before[None], comparison.misses(without, rows)])
+    return float(_lengths(others - fit.misses).max(axis=1).min())
 
 
 def _fit(

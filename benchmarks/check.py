@@ -1,0 +1,55 @@
+"""How often `galvo.check` names the true cause, over many simulated rigs.
+
+Each rig is flawed, stands in a random pose, and is calibrated from 7 x 7 beams at three depths
+with 0.2 mm of noise. Each mishap moves the beam by up to 4 to 10 mm; 49 fresh spots judge it.
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import galvo
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+from mishaps import befall, flawed_rig, survey
+
+RIGS = 100
+MISHAPS = {
+    "Nothing": (),
+    "Two stray spots": ("strays",),
+    "Moved": ("moved",),
+    "Gain drift": ("gain",),
+    "Offset drift": ("offset",),
+    "Local defect": ("local",),
+    "Distorted field": ("distortion",),
+    "Jitter": ("scatter",),
+    "Moved, with stray spots": ("moved", "strays"),
+    "Moved, and gain drift": ("moved", "gain"),
+    "Moved, and a local defect": ("moved", "local"),
+    "Gain and offset drift": ("gain", "offset"),
+}
+
+
+def main():
+    counts = {name: Counter() for name in MISHAPS}
+    for seed in range(RIGS):
+        optics = flawed_rig(seed)
+        volts, points = survey(optics, seed)
+        calibration = galvo.calibrate(volts=volts, points=points)
+        for name, kinds in MISHAPS.items():
+            fresh = befall(optics, kinds, seed)
+            result = galvo.check(calibration, volts=fresh.volts, points=fresh.points)
+            truth = set(kinds) - {"strays"}
+            counts[name].update(
+                failed=int(not result.passed),
+                exact=int(truth == set(result.causes)),
+                listed=int(truth <= {*result.causes, *result.alternatives}),
+            )
+    print(f"| Mishap, on {RIGS} rigs | Check fails | Exact causes | True causes are listed |")
+    print("|---|---|---|---|")
+    for name, count in counts.items():
+        print(f"| {name} | {count['failed']} | {count['exact']} | {count['listed']} |")
+
+
+if __name__ == "__main__":
+    main()
