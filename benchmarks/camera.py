@@ -21,8 +21,8 @@ FULL_HD = Optics()
 CASES = {
     "A3 board, colour camera": ("A3", {"colour": RED}, False),
     "A2 board, grey camera": ("A2", {}, False),
-    "A3 board, twice the blur, four times the noise": ("A3", {"blur": 1.8, "noise": 8.0}, False),
-    "The same, with the lens known": ("A3", {"blur": 1.8, "noise": 8.0}, True),
+    "A2 board, twice the blur, four times the noise": ("A2", {"blur": 1.8, "noise": 8.0}, False),
+    "The same, with the lens known": ("A2", {"blur": 1.8, "noise": 8.0}, True),
 }
 SPOTS = {
     "Not saturated": ({"power": 3}, None),

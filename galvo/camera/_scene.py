@@ -11,7 +11,7 @@ from galvo._errors import InputError
 from galvo.camera._images import Image, check_alike, median_of_three
 from galvo.camera._opencv import cv2
 from galvo.camera._spot import locate_spot
-from galvo.camera._view import NoBoardError, View, find_view, sharpen_view
+from galvo.camera._view import NoBoardError, View, find_view, polish_view
 from galvo_calibration.arrays import Floats, Mask
 
 _Window = tuple[slice, slice]
@@ -64,7 +64,7 @@ class BoardScene:
             raise NoBoardError
         self._background = self._first.copy()
         self._background[self._window] = median_of_three(*aligned)
-        self.view = sharpen_view(self.view, self._background)
+        self.view = polish_view(self.view, self._background)
         self.size = self._first.shape[1], self._first.shape[0]
         self.same_place = self.view.board.square / 25
 

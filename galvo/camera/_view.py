@@ -5,6 +5,7 @@ Pixel (0, 0) is the centre of the top left pixel; u runs to the right and v down
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,14 +113,14 @@ def find_view(image: Image, scale: float = 1.0) -> View | None:
         return None
     stretched = np.clip((levels - dark) * (255 / (bright - dark)), 0, 255).astype(np.uint8)
     first = min(1.0, _WIDEST_SEARCH / max(levels.shape))
-    for zoom in (first, 2 * first):
-        rough = _detect(stretched, zoom, scale)
+    for zoom, sharpen in product((first, 2 * first), (False, True)):
+        rough = _detect(_sharpened(stretched, 1 / first) if sharpen else stretched, zoom, scale)
         if rough is not None and (view := _polish(rough, image)) is not None:
             return view
     return None
 
 
-def sharpen_view(view: View, image: Image) -> View:
+def polish_view(view: View, image: Image) -> View:
     """The same view, with its corners taken from a cleaner frame."""
     return _polish(view, image) or view
 
@@ -130,6 +131,13 @@ def require_view(image: Image, scale: float = 1.0) -> View:
     if view is None:
         raise NoBoardError
     return view
+
+
+def _sharpened(levels: NDArray[np.uint8], pixel: float) -> NDArray[np.uint8]:
+    """Brings out the cells of small markers that blur has merged. `pixel` scales the filter."""
+    fine = cv2.GaussianBlur(levels, (0, 0), 0.7 * pixel)
+    coarse = cv2.GaussianBlur(fine, (0, 0), 2 * pixel)
+    return np.asarray(cv2.addWeighted(fine, 4, coarse, -3, 0), np.uint8)
 
 
 def _detect(stretched: NDArray[np.uint8], zoom: float, scale: float) -> View | None:

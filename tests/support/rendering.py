@@ -53,7 +53,8 @@ class Sheet:
         return self.centre + (np.asarray(uv) - np.array([5, 3.5]) * self.square) @ self.axes.T[:2]
 
     def holds(self, point):
-        return bool(np.all(np.abs((point - self.centre) @ self.axes)[:2] / self.square < (5.5, 4)))
+        squares = np.abs((point - self.centre) @ self.axes) / self.square
+        return bool(np.all(squares < (5.5, 4, 1e-6)))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import warnings
 from collections import deque
 from pathlib import Path
 
@@ -134,6 +133,11 @@ class TestStoredSurvey:
         _, messages = refit(lens=true_lens(Optics(SMALL.size, 900.0, SMALL.centre)))
         assert "px from where the lens puts them" in messages[1]
 
+    def test_a_poor_fit_asks_whether_the_camera_moved(self, refit):
+        galvo.Measurements.calibrate.return_value.quality.verdict = "poor"
+        assert "--moving-camera" in refit()[1][1]
+
+    @pytest.mark.filterwarnings("ignore:.*is complete")
     @pytest.mark.parametrize(
         ("change", "message"),
         [
@@ -148,8 +152,7 @@ class TestStoredSurvey:
         content = json.loads(path.read_text())
         content["views"][0] |= change
         path.write_text(json.dumps(content))
-        with pytest.raises(galvo.InputError, match=message), warnings.catch_warnings():
-            warnings.simplefilter("ignore", galvo.GalvoWarning)
+        with pytest.raises(galvo.InputError, match=message):
             camera.survey(scanner, print, file="camera-survey-v1.csv")
 
 

@@ -110,6 +110,12 @@ def test_corners_are_found_to_hundredths_of_a_pixel(sheet):
     assert rms(SMALL.project(sheet.point(view.corners)) - view.pixels) < 0.05
 
 
+def test_markers_that_blur_has_merged_are_still_read():
+    sheet = Sheet.at((0, 0, 1.5), (0, -30, -6))
+    view = find_view(as_image(showing(sheet, blur=1.25).frame()))
+    assert rms(SMALL.project(sheet.point(view.corners)) - view.pixels) < 0.05
+
+
 def test_a_mirrored_or_absent_board_is_not_found(renderer):
     assert find_view(as_image(renderer.frame()[:, ::-1])) is None
     assert find_view(as_image(showing(None).frame())) is None
