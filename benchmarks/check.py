@@ -48,7 +48,8 @@ def main():
     print(f"| Mishap, on {RIGS} rigs | Check fails | Exact causes | True causes are listed |")
     print("|---|---|---|---|")
     for name, count in counts.items():
-        print(f"| {name} | {count['failed']} | {count['exact']} | {count['listed']} |")
+        listed = count["listed"] if set(MISHAPS[name]) - {"strays"} else "–"
+        print(f"| {name} | {count['failed']} | {count['exact']} | {listed} |")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ def length(value: float, unit: str = "m") -> str:
         return "unknown"
     if unit == "m" and abs(value) < 1:
         value, unit = (value * 1e6, "µm") if 0 < abs(value) < 1e-5 else (value * 1e3, "mm")
-    return f"{figures(value)} {unit}".strip()
+    return f"{figures(round(value, 3 if unit == 'µm' else 9))} {unit}".strip()
 
 
 def figures(value: float) -> str:

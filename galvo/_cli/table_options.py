@@ -9,7 +9,7 @@ _PANEL = "Reading files"
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Tables with a row per spot: CSV, text or .xlsx."),
+    typer.Argument(metavar="FILE", help="Tables with a row per spot: CSV, text or .xlsx."),
 ]
 Columns = Annotated[
     str | None,

@@ -57,7 +57,7 @@ def _strays(evidence: Evidence) -> Iterator[str]:
 
 
 def _depth(evidence: Evidence) -> Iterator[str]:
-    if evidence.distances is None:
+    if evidence.distances is None or evidence.calibration.region.depths is None:
         return
     near, far = evidence.distances
     distances = np.array([near / 2, (near + far) / 2, 2 * far])
@@ -90,5 +90,5 @@ def _gaps(evidence: Evidence) -> Iterator[str]:
     places = ", ".join(f"({figures(a)},\N{NO-BREAK SPACE}{figures(b)})" for a, b in shown)
     yield (
         "New spots add most where the fit is least certain and nothing was measured: near "
-        f"(a, b) = {places} {evidence.setting_unit}."
+        f"(a, b) = {places}, in {'volts' if evidence.in_volts else 'degrees'}."
     )

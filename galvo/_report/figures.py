@@ -44,7 +44,7 @@ def residuals(figure: Figure, evidence: Evidence) -> None:
     """Where the fit misses, in which direction, and how much."""
     field, spread = figure.subplots(1, 2, width_ratios=(3, 2))
     scale, unit = evidence.small_unit
-    misses = evidence.residuals() * scale
+    misses = (evidence.residuals() * scale).round(9)
     places, arrows = _cell_means(evidence.shown(evidence.settings[evidence.kept]), misses)
     lengths = np.linalg.norm(arrows, axis=1)
     longest = float(np.quantile(lengths, 0.98)) or 1.0
@@ -64,7 +64,9 @@ def residuals(figure: Figure, evidence: Evidence) -> None:
         field.plot(*_thinned(strays).T, "x", color=_RED, markersize=5, label="stray spot")
         field.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
     _label_settings(field, evidence, "Mean miss across the field")
-    field.margins(0.1)
+    # A mistyped setting must not shrink the field to a sliver.
+    low, high = evidence.shown(evidence.grid(2, margin=0.12))[[0, 1], [0, 1]]
+    field.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
     each = np.linalg.norm(misses, axis=1)
     bins = int(np.clip(np.sqrt(len(each)), 8, 50))
@@ -155,7 +157,7 @@ def beams(figure: Figure, evidence: Evidence) -> None:
     scanner = rays[:, 0].mean(axis=0)
     along = int(np.abs(rays[:, 1].mean(axis=0) - scanner).argmax())
     across, upright = (axis for axis in range(3) if axis != along)
-    size = 1.5 if len(spots) > 500 else 3
+    size = 1.5 if len(spots) > 500 else 4
 
     space.add_collection3d(Line3DCollection(rays, colors=_ORANGE, linewidths=0.6, alpha=0.7))
     space.plot(*spots.T, ".", color=_BLUE, markersize=size, alpha=0.7)

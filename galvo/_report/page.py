@@ -22,7 +22,7 @@ def write_report(
     calibration: Calibration | PlaneCalibration,
     path: str | os.PathLike[str],
     *,
-    title: str = "Scanner calibration",
+    title: str = "Scanner",
 ) -> None:
     """Write one self-contained HTML page on how good a calibration is, and what to measure next."""
     if not isinstance(calibration, Calibration | PlaneCalibration):

@@ -65,7 +65,7 @@ def diagnose(comparison: Comparison, *, tolerance: float, noise: float, field: f
         pattern = find_pattern(comparison.settings, best.misses, tolerance)
         causes = [*best.parts, pattern.cause]
         before, after = (np.median(np.linalg.norm(e.misses, axis=-1)) for e in (baseline, best))
-        if before > _WILD * field and not after < tolerance:
+        if before > _WILD * field and not after < max(tolerance, 4 * noise):
             best, alternatives, causes = baseline, (), ["mismatch"]
     shift, turn = comparison.movement(best.change)
     strays = np.flatnonzero(pattern.strays)
