@@ -25,7 +25,7 @@ def verdict(evidence: Evidence) -> str:
             "so its true error is not known."
         )
     return (
-        f"Spots that were held out of the fit lie {length(quality.held_out_rms, unit)} RMS from its "
+        f"Spots held out of the fit lie {length(quality.held_out_rms, unit)} RMS from its "
         "prediction, noise included. At a typical target in the measured region, expect the beam "
         f"within {length(_typical_uncertainty(evidence), unit)}, 19 times in 20."
     )
