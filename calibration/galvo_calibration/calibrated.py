@@ -110,7 +110,7 @@ class Calibrated(ABC):
                 f"{name_item('target', _index(outside, shape))} {show(flat[outside])} is outside "
                 "the calibrated region, so the beam may miss it. `uncertainty` says by how much.",
                 ExtrapolationWarning,
-                stacklevel=5,
+                stacklevel=4,
             )
         return found.reshape(*shape, 2)
 

@@ -13,7 +13,7 @@ class Quality:
     """Distances are RMS, from spots to their beams, in metres or in a plane calibration's unit."""
 
     held_out_rms: float | None
-    """For beams left out of the fit. It includes the noise. None if no beam could be spared."""
+    """For beams left out of the fit, noise included. None if there are too few to tell."""
     rms: float
     """For the spots that were fitted."""
     noise: float

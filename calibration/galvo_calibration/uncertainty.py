@@ -1,13 +1,11 @@
 """How far the beam may miss, tabulated over the settings."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
-from galvo_calibration.arrays import Floats
+from galvo_calibration.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +28,14 @@ class Uncertainty:
         return cls(nodes, rounded.reshape(len(nodes[0]), len(nodes[1]), 3))
 
     def __call__(self, settings: Floats, depths: Floats) -> Floats:
-        waist, depth, growth = self._interpolated(settings).T
-        return np.hypot(waist, growth * (depths - depth))
+        """The radii for settings (n, 2), blended from the four entries around each."""
+        (i, down), (j, right) = map(_cell, self.nodes, settings.T)
+        radii = np.zeros(len(settings))
+        for row, row_share in ((i, 1 - down), (i + 1, down)):
+            for column, share in ((j, 1 - right), (j + 1, right)):
+                waist, depth, growth = self.table[row, column].T
+                radii += row_share * share * np.hypot(waist, growth * (depths - depth))
+        return radii
 
     def widened(self, squares: Floats) -> "Uncertainty":
         """With an independent error added, given as for `from_squares`."""
@@ -39,9 +43,12 @@ class Uncertainty:
         own = np.column_stack([waist**2 + (growth * depth) ** 2, -(growth**2) * depth, growth**2])
         return replace(self, table=self.from_squares(self.nodes, own + squares).table)
 
-    @cached_property
-    def _interpolated(self) -> RegularGridInterpolator:
-        return RegularGridInterpolator(self.nodes, self.table, bounds_error=False, fill_value=None)
+
+def _cell(nodes: Floats, values: Floats) -> tuple[Ints, Floats]:
+    """The node before each value, and how far the value is on its way to the next."""
+    place = np.interp(values, nodes, np.arange(len(nodes)))
+    before = np.minimum(place.astype(np.intp), len(nodes) - 2)
+    return before, place - before
 
 
 def pairs_of(nodes: tuple[Floats, Floats]) -> Floats:

@@ -47,7 +47,8 @@ def survey_boards(scanner: Scanner, random: np.random.Generator) -> tuple[Floats
 def try_aim(scanner: Scanner, random: np.random.Generator) -> tuple[Trial, Trial]:
     """Aim at fresh targets with the calibration, and then by the profile's nominal gain alone."""
     optics = scanner.simulator.optics
-    settings = 0.95 * random.uniform(*_field(scanner), (_TARGETS, 2))
+    low, high = 0.95 * _field(scanner)
+    settings = random.uniform(low, high, (_TARGETS, 2))
     targets = optics.spots_at_depth(settings, random.uniform(DEPTHS[0], DEPTHS[-1], _TARGETS))
     beams = []
     for target in targets:

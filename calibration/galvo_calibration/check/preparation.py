@@ -13,14 +13,13 @@ from galvo_calibration.check.comparisons import (
     PointComparison,
     SurfaceComparison,
 )
-from galvo_calibration.errors import CalibrationError, InputError
-from galvo_calibration.fitting.boards import _poses
-from galvo_calibration.fitting.inputs import Rows, require_spread
+from galvo_calibration.errors import InputError
+from galvo_calibration.fitting.boards import board_poses
+from galvo_calibration.fitting.inputs import Rows, require_board_spread
 from galvo_calibration.fitting.projective import fit_projective
 from galvo_calibration.geometry.lines import as_lines, offset_from
 from galvo_calibration.plane_calibration import PlaneCalibration
 
-_LEAST_ON_BOARD = 6
 _MOST_BOARDS = 30
 
 
@@ -85,15 +84,8 @@ def _on_boards(
     for number, name in enumerate(names):
         members = boards == number
         spots = rows.observed[members] - np.median(rows.observed[members], axis=0)
-        try:
-            require_spread(rows.settings[members], least=_LEAST_ON_BOARD)
-            require_spread(spots, least=_LEAST_ON_BOARD)
-        except CalibrationError:
-            raise InputError(
-                f"Board {name} has too few spots to show its pose, or they are all in a line. "
-                f"Measure at least {_LEAST_ON_BOARD} spread over it, or leave it out."
-            ) from None
-        axes, centre = _poses(fit_projective(spots, local[members, :2] / local[members, 2:]))
+        require_board_spread(name, rows.settings[members], spots)
+        axes, centre = board_poses(fit_projective(spots, local[members, :2] / local[members, 2:]))
         points[members] = frame.to_lab(centre + spots @ axes[:, :2].T)
         centres[number] = frame.to_lab(centre)
     return BoardComparison(observed=points, boards=boards, centres=centres, **shared)

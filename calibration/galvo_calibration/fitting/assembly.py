@@ -9,7 +9,7 @@ from galvo_calibration.calibration import Calibration
 from galvo_calibration.errors import CalibrationError
 from galvo_calibration.fitting.beam_problem import ScannerProblem
 from galvo_calibration.fitting.doubt import scanner_uncertainty
-from galvo_calibration.fitting.inputs import Rows, require_spread
+from galvo_calibration.fitting.inputs import LEAST_LEVELS, Rows, require_spread
 from galvo_calibration.fitting.judgement import NO_FIT, Evidence, judge
 from galvo_calibration.fitting.refinement import Fit
 from galvo_calibration.model.beam_model import BeamModel
@@ -38,9 +38,10 @@ def assemble(solution: Solution, rows: Rows, *, in_volts: bool, rig: dict[str, s
 
     # A line has two residuals' worth of numbers, and its miss is the RMS of both.
     scale = np.sqrt(2 / fit.held_out.shape[1])
+    is_checked = min(len(rows.levels(i, fit.inliers)) for i in (0, 1)) >= LEAST_LEVELS
     evidence = Evidence(
         residuals=scale * fit.residuals,
-        held_out=scale * fit.held_out,
+        held_out=scale * fit.held_out if is_checked else None,
         inliers=fit.inliers,
         beams=rows.beams,
         noise=2**0.5 * fit.noise,

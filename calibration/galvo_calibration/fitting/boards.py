@@ -12,7 +12,13 @@ from galvo_calibration.errors import CalibrationError, InputError
 from galvo_calibration.fitting import rigid
 from galvo_calibration.fitting.assembly import Solution, assemble
 from galvo_calibration.fitting.beam_problem import ScannerProblem
-from galvo_calibration.fitting.inputs import Rows, checked_rig, checked_rows, require_spread
+from galvo_calibration.fitting.inputs import (
+    Rows,
+    checked_rig,
+    checked_rows,
+    require_board_spread,
+    require_spread,
+)
 from galvo_calibration.fitting.joint import fit_roughly, with_gains
 from galvo_calibration.fitting.judgement import refusing_nonsense, warn_if_poor
 from galvo_calibration.fitting.least_squares import Estimate
@@ -24,7 +30,6 @@ from galvo_calibration.model.frame import Frame
 
 _LEAST_BOARDS = 3
 _MOST_BOARDS = 100
-_LEAST_SPOTS = 6
 _LEAST_TILT = np.radians(10)
 _POSE_ADVICE = (
     "Measure five or more poses, near and far, tilted by 20 to 40 degrees in different directions."
@@ -142,13 +147,7 @@ def _board_numbers(boards: ArrayLike, rows: Rows) -> Ints:
             f"{len(names)}, and the fit takes {_LEAST_BOARDS} to {_MOST_BOARDS}. {_POSE_ADVICE}"
         )
     for number, name in enumerate(names):
-        try:
-            require_spread(rows.settings[board == number], least=_LEAST_SPOTS)
-        except CalibrationError:
-            raise CalibrationError(
-                f"Board {name} has too few spots to show its pose, or they are all in a line. "
-                f"Measure at least {_LEAST_SPOTS} spread over it, or leave it out."
-            ) from None
+        require_board_spread(name, rows.settings[board == number], rows.observed[board == number])
     return board
 
 
@@ -165,7 +164,7 @@ def _rough(rows: Rows, board: Ints, progress: Progress) -> tuple[_BoardProblem, 
     for first, sense in ((0, handedness), (1, -handedness)):
         progress("Finding the boards", 0.1 * first)
         steering = np.diag([*slopes, 1.0])[[first, 1 - first, 2]] * np.array([[1], [sense], [1]])
-        axes, origins = _poses(steering @ views)
+        axes, origins = board_poses(steering @ views)
         problem = _BoardProblem(
             shape=ScannerShape(wiring=rigid.Wiring(first, sense), half_spans=np.arctan(slopes) / 2),
             settings=rows.scaled,
@@ -194,7 +193,7 @@ def _pinhole_slopes(views: Floats) -> Floats:
     return candidates[np.argmin(skew.mean(axis=-1) + 2e-3 * unusual)]
 
 
-def _poses(views: Floats) -> tuple[Floats, Floats]:
+def board_poses(views: Floats) -> tuple[Floats, Floats]:
     """The boards' axes and origins, from matrices that take (u, v, 1) to a direction."""
     left, sizes, right = np.linalg.svd(views[..., :2], full_matrices=False)
     u, v = np.moveaxis(left @ right, -1, 0)

@@ -59,20 +59,22 @@ def calibrate(
     require_spread(rows.settings)
     nominal = _nominal_gain(gain, rows, in_volts=volts is not None)
     progress, rig = progress or silently, checked_rig(rig)
-    with refusing_nonsense():
+    if lines is None:
+        require_depth(rows.observed)
+    else:
+        rows = replace(rows, observed=_aligned(as_lines(rows.observed, "lines")))
+
+    calibration = None
+    try:
+        with refusing_nonsense():
+            solution = (fit_spots if lines is None else fit_lines)(rows, nominal, progress)
+            progress("Judging the fit", 0.9)
+            calibration = assemble(solution, rows, in_volts=volts is not None, rig=rig)
+    finally:
         if lines is None:
-            require_depth(rows.observed)
-            solution = fit_spots(rows, nominal, progress)
-            kept = solution.fit.inliers
-            # If the noise rivals the whole field, depth is not what is wrong.
-            if solution.fit.noise < 0.02 * np.std(rows.observed[kept], axis=0).max():
-                require_depth(rows.observed[kept], solution.fit.noise, int(np.sum(~kept)))
-        else:
-            rows = replace(rows, observed=_aligned(as_lines(rows.observed, "lines")))
-            solution = fit_lines(rows, nominal, progress)
-        progress("Judging the fit", 0.9)
-        calibration = assemble(solution, rows, in_volts=volts is not None, rig=rig)
-        if model == "hyperboloid":
+            _require_depth_after(calibration, rows.observed)
+    if model == "hyperboloid":
+        with refusing_nonsense():
             first = solution.problem.shape.wiring.first
             calibration = fit_as_published(calibration, rows, nominal, first)
     progress("Done", 1.0)
@@ -85,6 +87,15 @@ def _one_of(**options: ArrayLike | None) -> tuple[str, ArrayLike]:
     if len(given) != 1:
         raise InputError("Give either {}= or {}=.".format(*options))
     return given[0]
+
+
+def _require_depth_after(calibration: Calibration | None, points: Floats) -> None:
+    """Noise and strays can disguise a single depth. The fit, or its failure, gives them away."""
+    if calibration is None or calibration.quality.problems:
+        require_depth(points, flatness=0.06, strays=len(points))
+    else:
+        kept = points[calibration._survey.inliers]
+        require_depth(kept, noise=calibration.quality.noise, strays=len(calibration.outliers))
 
 
 def _nominal_gain(gain: ArrayLike | None, rows: Rows, *, in_volts: bool) -> Floats | None:

@@ -5,7 +5,7 @@ from scipy.special import fdtri
 
 from galvo_calibration.arrays import Floats
 from galvo_calibration.fitting.beam_problem import ScannerProblem, foreshortening
-from galvo_calibration.fitting.inputs import Rows
+from galvo_calibration.fitting.inputs import LEAST_LEVELS, Rows
 from galvo_calibration.fitting.judgement import Evidence
 from galvo_calibration.fitting.least_squares import thinned
 from galvo_calibration.fitting.refinement import Fit
@@ -14,7 +14,7 @@ from galvo_calibration.model.beam_model import BeamModel
 from galvo_calibration.region import Region
 from galvo_calibration.uncertainty import Uncertainty, pairs_of, spread_nodes
 
-_UNSEEN_BEND = 2e-3  # of the half span: the cubic that real mirrors tend to have
+_UNSEEN_BEND = 0.01  # of the half span: the cubic that real mirrors tend to have
 
 
 def scanner_uncertainty(
@@ -66,7 +66,10 @@ def coverage_factor(spare: float) -> float:
 
 def unexplained_square(evidence: Evidence, expected: float) -> float:
     """The mean square by which held-out beams clearly miss more than the fit expects."""
-    shared, error = evidence.shared_miss() or (0.0, 0.0)
+    if (found := evidence.shared_miss()) is None:
+        squares = evidence.misses[evidence.inliers] ** 2
+        found = squares.mean() - evidence.noise**2, squares.std() / np.sqrt(len(squares))
+    shared, error = found
     return max(0.0, shared - error - 1.5 * expected)
 
 
@@ -94,9 +97,7 @@ def _from_maps(model: BeamModel, rows: Rows, fit: Fit, settings: Floats) -> Floa
         curvature = np.sqrt(np.mean(stage.curvature(stage.settings) ** 2))
         total += (curvature * past**2 * (1 + past / half_range / 3)) ** 2
 
-        levels = np.unique(rows.scaled[fit.inliers, i].round(2))
-        if len(levels) < 4:
-            # Through three levels a cubic is invisible, however exact the spots are.
+        if len(levels := rows.levels(i, fit.inliers)) < LEAST_LEVELS:
             cubic = np.prod((column - rows.centre[i])[:, None] / half_range - levels, axis=-1)
             total += (2 * _UNSEEN_BEND * model.half_spans[i] * cubic) ** 2
     return total

@@ -14,6 +14,8 @@ import numpy as np
 from galvo_calibration.arrays import Floats, Ints
 from galvo_calibration.fitting.least_squares import Normal, Problem, invert, solve
 
+LEAST_SPARE = 4
+"""With fewer numbers than this to spare, a fit cannot be checked."""
 _MOST_FOLDS = 32
 _LEAST_EVIDENCE = 2.5  # a natural logarithm: the term must make the data 12 times as likely
 
@@ -36,6 +38,8 @@ class Choice:
     values: Floats
     noise: float
     evidence: float
+    spare: float
+    """How many more numbers were measured than the fit uses up."""
 
 
 class Chooser:
@@ -67,7 +71,8 @@ class Chooser:
             for term in waiting:
                 tried_on[term] = best
                 trial = self._tuned(best.scales | {term: 1.0}, best.noise)
-                if trial.evidence < best.evidence + _LEAST_EVIDENCE or not is_usable(trial.values):
+                is_likelier = trial.evidence > best.evidence + _LEAST_EVIDENCE
+                if not (is_likelier and trial.spare >= LEAST_SPARE and is_usable(trial.values)):
                     continue
                 if (error := self._held_out_squares(trial)) < best_error:
                     best, best_error = trial, error
@@ -112,11 +117,12 @@ class Chooser:
             evidence = -(misfit + occam) / 2 - total.count * np.log(noise)
             if best is not None and evidence < best.evidence + 0.02:
                 break
-            best = Choice(scales, spreads, values, noise, evidence)
-
             determined = np.zeros_like(values)
             determined[indices] = 1 - precision * np.diag(inverse)
-            noise = max(self._resolution, np.sqrt(squares / max(total.count - determined.sum(), 1)))
+            spare = total.count - determined.sum()
+            best = Choice(scales, spreads, values, noise, evidence, spare)
+
+            noise = max(self._resolution, np.sqrt(squares / max(spare, 1)))
             scales = {term: _best_scale(term, values, determined) for term in scales}
         assert best is not None
         return best

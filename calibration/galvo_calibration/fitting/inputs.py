@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from galvo_calibration.arrays import Floats, Ints, as_floats, show
+from galvo_calibration.arrays import Floats, Ints, Mask, as_floats, show
 from galvo_calibration.errors import CalibrationError, InputError
 from galvo_calibration.fitting.least_squares import thinned
 from galvo_calibration.geometry.consensus import samples
 
+LEAST_LEVELS = 4
+"""Through fewer values of a channel a cubic is invisible, however exact the spots are."""
+_LEAST_ON_BOARD = 6
 _GRID_ADVICE = "Measure a grid of at least 3 x 3 settings that spans the field."
 _DEPTH_ADVICE = (
     "Measure the beams again on a board that is well nearer or farther. "
@@ -44,6 +47,10 @@ class Rows:
     def scaled(self) -> Floats:
         """The settings, from -1 to 1."""
         return (self.settings - self.centre) / self.half_range
+
+    def levels(self, channel: int, chosen: Mask) -> Floats:
+        """The clearly different scaled values that a channel takes in the chosen rows."""
+        return np.unique(self.scaled[chosen, channel].round(2))
 
     @cached_property
     def _bounds(self) -> Floats:
@@ -121,8 +128,25 @@ def require_spread(settings: Floats, least: int = 9) -> None:
         )
 
 
-def require_depth(points: Floats, noise: float = 0.0, strays: int = 0) -> None:
-    """Refuse spots that lie in one plane, but for a few that may be strays themselves."""
+def require_board_spread(name: object, settings: Floats, spots: Floats) -> None:
+    """Refuse a board whose spots do not show its pose."""
+    try:
+        require_spread(settings, least=_LEAST_ON_BOARD)
+        require_spread(spots, least=_LEAST_ON_BOARD)
+    except CalibrationError:
+        raise CalibrationError(
+            f"Board {name} has too few spots to show its pose, or they are all in a line. "
+            f"Measure at least {_LEAST_ON_BOARD} spread over it, or leave it out."
+        ) from None
+
+
+def require_depth(
+    points: Floats, *, flatness: float = 0.01, noise: float = 0.0, strays: int = 0
+) -> None:
+    """Refuse spots that lie in one plane, but for a few that may be strays themselves.
+
+    A spot is in the plane if it is within the noise, or within `flatness` of the field's radius.
+    """
     if len(points) < 12:
         raise CalibrationError(
             f"Too few spots: a calibration needs 12, and there are {len(points)}. "
@@ -136,12 +160,12 @@ def require_depth(points: Floats, noise: float = 0.0, strays: int = 0) -> None:
     off_plane = 0
     if (proper := lengths > 1e-6 * size**2).any():
         heights = np.vecdot(chosen[:, None] - first[proper], normals[proper]) / lengths[proper]
-        bound = max(0.01 * size, 6 * noise)
+        bound = max(flatness * size, 4 * noise)
         on_plane = chosen[np.abs(heights[:, np.argmin((np.abs(heights) > bound).sum(0))]) <= bound]
         centre = on_plane.mean(axis=0)
         normal = np.linalg.svd(on_plane - centre, full_matrices=False).Vh[-1]
         off_plane = int(np.sum(np.abs((points - centre) @ normal) > bound))
-    if off_plane < max(4, min(strays, len(points)) / 4):
+    if off_plane < max(4, strays / 4):
         but = f" but {off_plane}" if off_plane else ""
         raise CalibrationError(
             f"All spots{but} lie at a single depth, in one plane, which does not show where the "

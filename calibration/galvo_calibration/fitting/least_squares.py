@@ -88,12 +88,12 @@ def fit_robustly(
     """
     free = np.flatnonzero(spreads)
     residuals = problem.residuals(values, rows)
-    # With few rows the fit could take half of them exactly, and call the rest stray.
+    # With few rows the fit could take most of them exactly, and call the rest stray.
     caution = 1 + 2 * len(free) / max(residuals.size - len(free), 1)
     width = 9 * residuals.shape[1] / 2 * caution**2
     damping = 1e-6
     for _ in range(steps):
-        noise = median_noise(residuals, problem.resolution)
+        noise = _typical_noise(residuals, len(free), problem.resolution)
         squares = _squares(residuals) / noise**2
         precision = (noise / spreads[free]) ** 2
         normal = Normal.at(problem, values, rows, free, 1 / (1 + squares / width) ** 2)
@@ -113,7 +113,7 @@ def fit_robustly(
         values, residuals, damping = trial, left, max(damping / 30, 1e-14)
         if before - cost < max(0.05, 1e-4 * before):
             break
-    return Estimate(values, median_noise(residuals, problem.resolution))
+    return Estimate(values, _typical_noise(residuals, len(free), problem.resolution))
 
 
 def fit_plainly(
@@ -147,9 +147,10 @@ def misses(problem: Problem, values: Floats, rows: Ints) -> Floats:
     return np.sqrt(np.concatenate(parts))
 
 
-def median_noise(residuals: Floats, resolution: float) -> float:
-    """The standard deviation per number that would give the median miss."""
-    typical = np.median(_squares(residuals)) / chdtri(residuals.shape[1], 0.5)
+def _typical_noise(residuals: Floats, free: int, resolution: float) -> float:
+    """The standard deviation per number, from the median of the rows that cannot be fitted away."""
+    exact = min(free / residuals.size, 0.25 if residuals.size > 2 * free else 1)
+    typical = np.quantile(_squares(residuals), (1 + exact) / 2) / chdtri(residuals.shape[1], 0.5)
     return max(resolution, float(np.sqrt(typical)))
 
 

@@ -18,6 +18,7 @@ from galvo_calibration.model.beam_model import point_at
 # The spots' depth (log metres), its spread (log of a share), and how their boards lean (2).
 _USUAL = np.array([np.log(2.0), np.log(0.3), 0.0, 0.0])
 _LATITUDE = np.array([1.5, 0.7, 0.4, 0.4])
+_BOUNDS = [np.log([0.2, 10.0]), np.log([0.03, 3.0]), (-1.5, 1.5), (-1.5, 1.5)]
 
 
 def at_telling_depths(
@@ -50,13 +51,13 @@ def at_telling_depths(
         unusual = np.sum(((numbers[:4] - _USUAL) / _LATITUDE) ** 2)
         return float((misfit + unusual) / 2 + volume - 2 * np.log(half_length).sum()) / len(rows)
 
-    noise = max(float(np.std(errors)), problem.resolution)
-    bounds = [*zip(_USUAL - 4 * _LATITUDE, _USUAL + 4 * _LATITUDE, strict=True)]
+    if (noise := float(np.std(errors))) < 10 * problem.resolution:
+        return problem  # Exact lines are equally good everywhere.
     best = minimize(
         surprise,
         np.append(_USUAL, np.log(noise)),
         method="L-BFGS-B",
-        bounds=[*bounds, (np.log(problem.resolution), np.log(100 * noise))],
+        bounds=[*_BOUNDS, (np.log(problem.resolution), np.log(100 * noise))],
         options={"eps": 1e-5, "ftol": 1e-5, "maxiter": 40},
     )
     middle, half_length = _depths(best.x[:4], problem.shape.traces(values, problem.settings))

@@ -58,6 +58,9 @@ def fit_as_published(
     inliers &= ~np.isin(rows.beams, beams.numbers[~kept])
 
     residuals = gaps(model.traces(angles), points[:, None])[0]
+    # A vote among a few lines or spots also drops sound ones, which are no outliers.
+    misses = np.linalg.norm(residuals, axis=-1)
+    inliers |= joint._survey.inliers & (misses <= 4 * np.median(misses))
     evidence = Evidence(
         residuals=residuals,
         held_out=_held_out(model, beams, first_mirror, rows, points, residuals),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from galvo_calibration.arrays import Floats, Ints
 from galvo_calibration.errors import CalibrationError, InputError
 from galvo_calibration.fitting.doubt import coverage_factor, growth_outside, unexplained_square
-from galvo_calibration.fitting.freedom import Term, spreads_with
+from galvo_calibration.fitting.freedom import LEAST_SPARE, Term, spreads_with
 from galvo_calibration.fitting.inputs import Rows, checked_rig, checked_rows, require_spread
 from galvo_calibration.fitting.judgement import (
     NO_FIT,
@@ -168,7 +168,7 @@ def _assemble(problem: _PlaneProblem, fit: Fit, unit: str, rig: dict[str, str]) 
     rows = problem.rows
     evidence = Evidence(
         residuals=fit.residuals,
-        held_out=fit.held_out,
+        held_out=fit.held_out if fit.spare >= LEAST_SPARE else None,
         inliers=fit.inliers,
         beams=rows.beams,
         noise=2**0.5 * fit.noise,

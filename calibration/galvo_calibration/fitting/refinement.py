@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from galvo_calibration.arrays import Floats, Ints, Mask
-from galvo_calibration.fitting.freedom import Chooser, Term, split_by_beam
+from galvo_calibration.fitting.freedom import LEAST_SPARE, Chooser, Term, split_by_beam
 from galvo_calibration.fitting.least_squares import (
     Estimate,
     Problem,
@@ -117,7 +117,8 @@ def near(problem: FlexibleProblem, rough: Estimate) -> Mask:
     everything = np.arange(len(problem.beams))
     width = problem.residuals(rough.values, everything[:1]).shape[1]
     bound = 1.5 * rough.noise * np.sqrt(chdtri(width, _FALSE_ALARMS / len(everything)))
-    return misses(problem, rough.values, everything) <= max(bound, problem.never_stray)
+    close = misses(problem, rough.values, everything) <= max(bound, problem.never_stray)
+    return _if_enough(close, problem, width)
 
 
 def _agreeing(
@@ -143,4 +144,10 @@ def _agreeing(
         spread = np.eye(width) + slopes @ inverse @ slopes.mT
         weighed = np.linalg.solve(spread, residuals[..., None])[..., 0]
         agreeing[rows] = np.vecdot(residuals, weighed) <= bound
-    return agreeing
+    return _if_enough(agreeing, problem, width)
+
+
+def _if_enough(agreeing: Mask, problem: FlexibleProblem, width: int) -> Mask:
+    """Rows so few that they would agree on anything cannot outvote the others."""
+    spare = agreeing.sum() * width - np.count_nonzero(problem.spreads)
+    return agreeing if spare > LEAST_SPARE else np.ones_like(agreeing)

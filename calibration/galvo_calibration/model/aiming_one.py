@@ -60,8 +60,6 @@ class OneAimer:
         g0, g1, g2, g3, g4, g5, g6, g7, g8 = [across * f - z * r - o for f, r, o in self._forms]
         f0, f1, f2, f3, f4, f5, f6, f7, f8 = self._rz
         rate = self._rates[0] / z + self._rates[1]
-        # The first step is too coarse for the correction to matter.
-        corrected = not self._spans
         for _ in range(8):
             c0, c1, c2 = g0 + (g1 + g2 * b) * b, g3 + (g4 + g5 * b) * b, g6 + (g7 + g8 * b) * b
             gap, by_a = c0 + (c1 + c2 * a) * a, c1 + c2 * (a + a)
@@ -69,7 +67,7 @@ class OneAimer:
             rz = (
                 f0 + (f1 + f2 * b) * b + (f3 + (f4 + f5 * b) * b + (f6 + (f7 + f8 * b) * b) * a) * a
             )
-            if corrected and self._spans:
+            if self._spans:
                 u, v = _level_off(a / self._spans[0]), _level_off(b / self._spans[1])
                 gap -= rz * (_horner(self._shift, u, v) + z * _horner(self._tilt, u, v))
             turned = by_a.conjugate()
@@ -79,9 +77,8 @@ class OneAimer:
             step_b = (turned * gap).imag / determinant
             a, b = a - step_a, b - step_b
             size = abs(step_a) + abs(step_b)
-            if corrected and size * (4 * size + rate) <= TOLERANCE:
+            if size * (4 * size + rate) <= TOLERANCE:
                 return (a, b) if rz > 0 else None
-            corrected = True
         return None
 
 
