@@ -1,16 +1,12 @@
 """How well a scanner aims when it is calibrated from rendered camera frames alone."""
 
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
+from _shared import table
 
 import galvo
 from galvo import camera
-
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-
 from rendering import Optics, Renderer, Sheet
 from survey_rigs import CameraLab, lab_profile, rms, true_lens
 
@@ -45,16 +41,16 @@ def survey_once(paper: str, picture: dict, known_lens: bool, seed: int) -> list[
 
 
 def print_aiming() -> None:
-    print(
-        "Flawed simulator, 1920 x 1080 frames, six boards of 7 x 7 settings, targets at 1 to 2 m."
-    )
-    print(f"RMS miss in mm: the median of {len(SEEDS)} noise seeds, and the worst in brackets.\n")
-    print("| Frames | Spots seen | Target in the camera's frame | Target by pixel and depth |")
-    print("|---|---|---|---|")
+    rows = []
     for name, case in CASES.items():
         spots, *misses = np.transpose([survey_once(*case, seed) for seed in SEEDS])
-        cells = " | ".join(f"{np.median(miss):.2f} ({miss.max():.2f})" for miss in misses)
-        print(f"| {name} | {np.median(spots):.0f} | {cells} |", flush=True)
+        cells = [f"{np.median(miss):.2f} ({miss.max():.2f})" for miss in misses]
+        rows.append([name, f"{np.median(spots):.0f}", *cells])
+    table(
+        f"RMS miss at 1 to 2 m in mm: the median of {len(SEEDS)} noise seeds, and the worst.",
+        ["Frames", "Spots seen", "Target in the camera's frame", "Target by pixel and depth"],
+        rows,
+    )
 
 
 def centroid(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
@@ -65,9 +61,7 @@ def centroid(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 
 def print_spots() -> None:
-    print("\nError in pixels for 100 spots anywhere on the pattern: median and 95th percentile.\n")
-    print("| Spot | Found | `find_spot` | Centroid, on the same spots | Time over the centroid's |")
-    print("|---|---|---|---|---|")
+    rows = []
     sheet, renderer = Sheet.at((0.0, 0.0, 1.5), (20, -25, 8)), Renderer(FULL_HD)
     points = sheet.point(np.random.default_rng(0).uniform(0, (10, 7), (100, 2)) * sheet.square)
     for name, (beam, glare) in SPOTS.items():
@@ -81,8 +75,13 @@ def print_spots() -> None:
                 seconds[index] += time.process_time() - start
             if found[0] is not None:
                 errors.append(np.linalg.norm(found - FULL_HD.project(point), axis=1))
-        cells = " | ".join(f"{a:.2f}, {b:.2f}" for a, b in np.percentile(errors, [50, 95], 0).T)
-        print(f"| {name} | {len(errors)} | {cells} | {seconds[0] / seconds[1]:.1f} |", flush=True)
+        cells = [f"{a:.2f}, {b:.2f}" for a, b in np.percentile(errors, [50, 95], 0).T]
+        rows.append([name, len(errors), *cells, f"{seconds[0] / seconds[1]:.1f}"])
+    table(
+        "Error in pixels for 100 spots anywhere on the pattern: median and 95th percentile.",
+        ["Spot", "Found", "`find_spot`", "Centroid", "Time over the centroid's"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

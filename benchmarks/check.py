@@ -4,13 +4,11 @@ Each rig is flawed, stands in a random pose, and is calibrated from 7 x 7 beams 
 with 0.2 mm of noise. Each mishap moves the beam by up to 4 to 10 mm; 49 fresh spots judge it.
 """
 
-import sys
 from collections import Counter
-from pathlib import Path
+
+from _shared import table
 
 import galvo
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from mishaps import befall, flawed_rig, survey
 
 RIGS = 100
@@ -30,7 +28,7 @@ MISHAPS = {
 }
 
 
-def main():
+def main() -> None:
     counts = {name: Counter() for name in MISHAPS}
     for seed in range(RIGS):
         optics = flawed_rig(seed)
@@ -45,11 +43,12 @@ def main():
                 exact=int(truth == set(result.causes)),
                 listed=int(truth <= {*result.causes, *result.alternatives}),
             )
-    print(f"| Mishap, on {RIGS} rigs | Check fails | Exact causes | True causes are listed |")
-    print("|---|---|---|---|")
+    rows = []
     for name, count in counts.items():
         listed = count["listed"] if set(MISHAPS[name]) - {"strays"} else "–"
-        print(f"| {name} | {count['failed']} | {count['exact']} | {listed} |")
+        rows.append([name, count["failed"], count["exact"], listed])
+    headings = ["Mishap", "Check fails", "Exact causes", "True causes are listed"]
+    table(f"Counts out of {RIGS} rigs.", headings, rows)
 
 
 if __name__ == "__main__":

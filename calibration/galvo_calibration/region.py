@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from galvo_calibration.arrays import Floats, Mask, frozen
+from galvo_calibration.blas import product
 
 _MARGIN = 0.04  # of the half range, so that the measured spots themselves count as covered
 _DEPTH_FACTOR = 3.0
@@ -39,7 +40,7 @@ class Region:
 
     def _excess(self, settings: Floats) -> Floats:
         """How far settings (2, n) lie outside the outline, in half ranges; negative inside."""
-        distances = self._edges[:, :2] @ settings
+        distances = product(self._edges[:, :2], settings)
         distances += self._edges[:, 2:]
         return distances.max(axis=0)
 

@@ -20,7 +20,7 @@ from galvo_calibration.fitting.inputs import (
     require_spread,
 )
 from galvo_calibration.fitting.joint import fit_roughly, with_gains
-from galvo_calibration.fitting.judgement import refusing_nonsense, warn_if_poor
+from galvo_calibration.fitting.judgement import guarded_fit, warn_if_poor
 from galvo_calibration.fitting.least_squares import Estimate
 from galvo_calibration.fitting.projective import fit_projective
 from galvo_calibration.fitting.refinement import Progress, refine, silently
@@ -60,7 +60,7 @@ def calibrate_boards(
     board = _board_numbers(boards, rows)
     require_spread(rows.settings)
     progress = progress or silently
-    with refusing_nonsense():
+    with guarded_fit():
         problem, estimate = _rough(rows, board, progress)
         _require_tilts(problem.poses(estimate.values)[0])
         fit = refine(problem, estimate, progress)

@@ -18,7 +18,7 @@ from galvo_calibration.fitting.inputs import (
     require_spread,
 )
 from galvo_calibration.fitting.joint import fit_lines, fit_spots
-from galvo_calibration.fitting.judgement import refusing_nonsense, warn_if_poor
+from galvo_calibration.fitting.judgement import guarded_fit, warn_if_poor
 from galvo_calibration.fitting.paper import fit_as_published
 from galvo_calibration.fitting.refinement import Progress, silently
 from galvo_calibration.geometry.lines import as_lines
@@ -66,7 +66,7 @@ def calibrate(
 
     calibration = None
     try:
-        with refusing_nonsense():
+        with guarded_fit():
             solution = (fit_spots if lines is None else fit_lines)(rows, nominal, progress)
             progress("Judging the fit", 0.9)
             calibration = assemble(solution, rows, in_volts=volts is not None, rig=rig)
@@ -74,7 +74,7 @@ def calibrate(
         if lines is None:
             _require_depth_after(calibration, rows.observed)
     if model == "hyperboloid":
-        with refusing_nonsense():
+        with guarded_fit():
             first = solution.problem.shape.wiring.first
             calibration = fit_as_published(calibration, rows, nominal, first)
     progress("Done", 1.0)

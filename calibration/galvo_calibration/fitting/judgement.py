@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from galvo_calibration.arrays import Floats, Ints, Mask
+from galvo_calibration.blas import one_thread
 from galvo_calibration.errors import CalibrationError, PoorFitWarning
 from galvo_calibration.quality import Quality
 
@@ -106,10 +107,10 @@ def warn_if_poor(quality: Quality, stacklevel: int = 3) -> None:
 
 
 @contextmanager
-def refusing_nonsense() -> Iterator[None]:
-    """Turn the numerical breakdown of a fit into advice."""
+def guarded_fit() -> Iterator[None]:
+    """The conditions that every fit runs under. A numerical breakdown turns into advice."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread():
             yield
     except np.linalg.LinAlgError:
         raise CalibrationError(NO_FIT) from None

@@ -15,8 +15,8 @@ from galvo_calibration.fitting.inputs import Rows, checked_rig, checked_rows, re
 from galvo_calibration.fitting.judgement import (
     NO_FIT,
     Evidence,
+    guarded_fit,
     judge,
-    refusing_nonsense,
     warn_if_poor,
 )
 from galvo_calibration.fitting.least_squares import fit_robustly, thinned
@@ -54,7 +54,7 @@ def calibrate_plane(
     rows, rig = checked_rows(("volts", volts), ("spots", spots, 2), sources), checked_rig(rig)
     require_spread(rows.settings, least=5)
     progress = progress or silently
-    with refusing_nonsense():
+    with guarded_fit():
         problem = _PlaneProblem(rows)
         fit = _fit(problem, progress)
         calibration = _assemble(problem, fit, unit, rig)

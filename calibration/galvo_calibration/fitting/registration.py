@@ -14,7 +14,7 @@ from galvo_calibration.fitting import rigid
 from galvo_calibration.fitting.beam_problem import NEVER_STRAY, RESOLUTION, gaps
 from galvo_calibration.fitting.doubt import along_beams, coverage_factor
 from galvo_calibration.fitting.inputs import checked_rows
-from galvo_calibration.fitting.judgement import refusing_nonsense, warn_if_poor
+from galvo_calibration.fitting.judgement import guarded_fit, warn_if_poor
 from galvo_calibration.fitting.least_squares import invert
 from galvo_calibration.geometry.lines import foot_of, line_along
 from galvo_calibration.model.beam_model import rays
@@ -50,7 +50,7 @@ def register(calibration: Calibration, volts: ArrayLike, points: ArrayLike) -> C
     _require_spread(settings, points)
     traces = model.traces(model.angles(settings))
     handedness = np.sign(np.linalg.det(model.frame.axes))
-    with refusing_nonsense():
+    with guarded_fit():
         placement = _without_strays(traces, points, handedness)
         frame, used = placement.frame, placement.used
         local = frame.from_lab(points[used])

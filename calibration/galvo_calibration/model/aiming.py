@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from galvo_calibration.arrays import Floats, Mask
+from galvo_calibration.blas import product
 from galvo_calibration.model import surface
 from galvo_calibration.model.angle_map import AngleMap
 from galvo_calibration.model.beam_model import BeamModel, by_tangents, lattice, rays
@@ -95,7 +96,7 @@ class Aimer:
         np.multiply(tangents[1], tangents[1], out=products[0, 2])
         np.multiply(products[0], tangents[0], out=products[1])
         np.multiply(products[1], tangents[0], out=products[2])
-        forms = (self.forms.reshape(15, 9) @ products.reshape(9, -1)).reshape(3, 5, -1)
+        forms = product(self.forms.reshape(15, 9), products.reshape(9, -1)).reshape(3, 5, -1)
         forms[:, 1:3] *= depth
         gaps = forms[:, :1] * across
         gaps -= forms[:, 1:3]

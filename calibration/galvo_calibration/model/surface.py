@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from galvo_calibration.arrays import Floats, Ints
+from galvo_calibration.blas import product
 
 OVERHANG = 0.25
 """How far past ±1 a variable can get before it levels off."""
@@ -48,7 +49,7 @@ class Surface:
             start = degree * (degree + 1) // 2
             np.multiply(terms[start - degree : start], u, out=terms[start : start + degree])
             np.multiply(terms[start - 1], v, out=terms[start + degree])
-        return self.powers @ terms
+        return product(self.powers, terms)
 
     @cached_property
     def powers(self) -> Floats:
