@@ -21,7 +21,7 @@ def verdict(evidence: Evidence) -> str:
         return "Do not rely on this calibration as it stands."
     if quality.held_out_rms is None:
         return (
-            "There are too few measurements to test the fit on spots that it was not shown, "
+            "There are too few settings to test the fit between them, "
             "so its true error is not known."
         )
     return (
