@@ -73,7 +73,7 @@ class Profile:
     """How long the mirrors need after the command has stopped changing."""
     sample_rate: float = 100_000.0
     max_step: float = 0.1
-    """The largest change of one software-timed write, in volts."""
+    """The largest change from one write or sample to the next, in volts."""
     max_emission: float | None = None
     """The longest time for which the laser may stay on without a break."""
     keep_out: tuple[KeepOut, ...] = ()

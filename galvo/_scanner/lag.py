@@ -62,7 +62,7 @@ def _wobble(profile: Profile, frequency: float, rate: float) -> Floats:
         amplitude = min(
             _LARGEST_TURN / abs(axis.gain),
             (limits.max_volts - limits.min_volts) / 4,
-            limits.max_velocity / omega / 2,
+            min(limits.max_velocity, profile.max_step * rate) / omega / 2,
             limits.max_acceleration / omega**2 / 2,
         )
         columns.append((limits.min_volts + limits.max_volts) / 2 + amplitude * shape)

@@ -100,7 +100,7 @@ class Waveform:
         rest = self.start if device.returns_to_start else device.rest_volts
         if rest is not None and rest != self.end:
             ramp = Ramp(self.end, rest, self._profile)
-            steps = math.ceil(ramp.duration * self._job.plan.rate)
+            steps = max(math.ceil(ramp.duration * self._job.plan.rate), ramp.software_steps())
             way = np.array([self.end, *ramp.positions(steps)])
             count, self.end = count + len(way), rest
             yield way, np.zeros(len(way), dtype=bool)

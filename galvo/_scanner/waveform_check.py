@@ -59,15 +59,17 @@ class WaveformCheck:
             a, b = volts[first].tolist()
             check_range((a, b), self._profile, f"Sample {max(0, self._count + first - 2)}")
         steps = np.diff(values)
+        step, bend = np.abs(steps[1:]), np.abs(np.diff(steps))
         for changes, per_second, limit, unit in (
-            (steps[1:], self._rate, limits.max_velocity, "V/s"),
-            (np.diff(steps), self._rate**2, limits.max_acceleration, "V/s^2"),
+            (step, self._rate, limits.max_velocity, "V/s"),
+            (bend, self._rate**2, limits.max_acceleration, "V/s^2"),
+            (step, 1, self._profile.max_step, "V a sample"),
         ):
-            worst = int(np.abs(changes).argmax())
-            if abs(changes[worst]) > limit / per_second * (1 + _RELATIVE_SLACK) + _ROUNDING_VOLTS:
+            worst = int(changes.argmax())
+            if changes[worst] > limit / per_second * (1 + _RELATIVE_SLACK) + _ROUNDING_VOLTS:
                 raise LimitError(
                     f"Sample {self._count + worst} drives axis {AXIS_NAMES[axis]} at "
-                    f"{abs(changes[worst]) * per_second:.6g} {unit}, over the limit of {limit:g} "
+                    f"{changes[worst] * per_second:.6g} {unit}, over the limit of {limit:g} "
                     f"{unit}. Plan the path for this scanner, with scanner.plan(path)."
                 )
 

@@ -41,6 +41,10 @@ class Excess(Exception):
     """What strokes need too much of, as a clause; going slower would help."""
 
 
+class TooCoarse(Excess):
+    """Two samples lie further apart than the servo should be stepped at once."""
+
+
 class NoRoom(Excess):
     """Speeding up or braking would leave the voltage range."""
 
@@ -79,17 +83,22 @@ def check_motion(volts: Floats, rig: Rig, breaks: Ints | None = None) -> None:
         steps[:, breaks - 1] = 0
         across = np.append(breaks - 2, breaks - 1)
         bends[:, across[(across >= 0) & (across < bends.shape[1])]] = 0
-    for changes, limits, scale, unit in (
-        (steps, rig.max_step, rig.rate, "V/s"),
-        (bends, rig.max_bend, rig.rate**2, "V/s²"),
+    step, bend = (np.abs(changes).max(axis=1, initial=0) for changes in (steps, bends))
+    for peaks, limits, scale, unit in (
+        (step, rig.max_velocity, rig.rate, "V/s"),
+        (bend, rig.max_bend, rig.rate**2, "V/s²"),
     ):
-        peaks = np.abs(changes).max(axis=1, initial=0)
         axis = int(np.argmax(peaks / limits))
         if peaks[axis] > limits[axis] * _TOLERANCE:
             raise Excess(
                 f"axis {'ab'[axis]} would reach {peaks[axis] * scale:.4g} {unit}, and its limit "
                 f"is {limits[axis] * scale:.4g} {unit}"
             )
+    if step.max() > rig.profile.max_step * _TOLERANCE:
+        raise TooCoarse(
+            f"axis {'ab'[step.argmax()]} would step by {step.max():.4g} V from one sample to the "
+            f"next, and motion.max_step_volts is {rig.profile.max_step:g}"
+        )
 
 
 def check_velocity(steps: Floats, rig: Rig) -> None:

@@ -39,9 +39,7 @@ class Jumps:
     def __init__(self, origin: State, goal: State, rig: Rig) -> None:
         self._origin, self._goal, self._rig = origin, goal, rig
         move = goal.position - origin.position, origin.velocity, goal.velocity
-        # On a slow clock the velocity limit alone would allow stairs that jolt the servo.
-        stair = np.abs([origin.velocity, goal.velocity]).max(axis=0, initial=rig.profile.max_step)
-        steps = _least_steps(*move, np.minimum(stair, rig.max_step * (1 - 1e-9)), rig.jump_bend)
+        steps = _least_steps(*move, rig.max_step * (1 - 1e-9), rig.jump_bend)
         if steps.sum() > 2**53:
             raise InputError(f"At {rig.rate:g} samples/s the jumps take too many samples to count.")
         self._cruise = _cruising_velocity(*move, steps, rig.jump_bend)

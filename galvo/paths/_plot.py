@@ -88,7 +88,7 @@ def _thinned(piece: Piece, rig: Rig) -> Floats:
         steps = np.diff(volts, axis=0, prepend=volts[:1])
         bends = np.diff(steps, axis=0, append=steps[-1:])
         bends[0] = 0
-        loads = np.abs(np.hstack([steps / rig.max_step, bends / rig.max_bend]))
+        loads = np.abs(np.hstack([steps / rig.max_velocity, bends / rig.max_bend]))
         edges = np.diff(gate, prepend=gate[0]) | np.diff(gate, append=gate[-1])
         own = (index >= start) & (index < start + BLOCK)
         at = np.flatnonzero(own & (edges | (index % stride == 0)))

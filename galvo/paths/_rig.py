@@ -36,9 +36,17 @@ class Rig:
         return np.array([limits.max_volts for limits in self.profile.limits], dtype=float)
 
     @cached_property
-    def max_step(self) -> Floats:
-        """The largest first difference of samples."""
+    def max_velocity(self) -> Floats:
+        """In volts per sample."""
         return np.array([limits.max_velocity for limits in self.profile.limits]) / self.rate
+
+    @cached_property
+    def max_step(self) -> Floats:
+        """The largest first difference of samples.
+
+        On a slow clock the velocity limit alone would allow stairs that jolt the servo.
+        """
+        return np.minimum(self.max_velocity, self.profile.max_step)
 
     @cached_property
     def max_bend(self) -> Floats:

@@ -41,6 +41,7 @@ def assert_within_limits(volts, profile, rate, *, ends_at_rest=True):
         assert limits.min_volts <= values.min()
         assert values.max() <= limits.max_volts
         assert np.abs(np.diff(values)).max() * rate <= limits.max_velocity * (1 + 1e-7)
+        assert np.abs(np.diff(values)).max() <= profile.max_step * (1 + 1e-7)
         assert np.abs(np.diff(values, 2)).max() * rate**2 <= limits.max_acceleration * (1 + 1e-7)
 
 

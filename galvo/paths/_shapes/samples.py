@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from galvo._errors import InputError
-from galvo.paths._checks import Excess, TooFastError, check_motion, check_strokes
+from galvo._errors import InputError, LimitError
+from galvo.paths._checks import Excess, TooCoarse, TooFastError, check_motion, check_strokes
 from galvo.paths._inputs import as_rows
 from galvo.paths._path import Path, Stream
 from galvo.paths._pieces import Piece
@@ -79,12 +79,19 @@ class Samples(Shape):
     def build(self, rig: Rig) -> Piece:
         volts = self.to_volts(self.positions, rig)
         strokes = single_stroke(volts, self.gate)
+
+        def attempt(rate: float) -> None:
+            try:
+                check_strokes(strokes, replace(rig, rate=rate), self.name)
+            except TooCoarse as excess:
+                raise LimitError(
+                    f"The samples are too far apart for any rate: {excess}. Put more between them."
+                ) from None
+
         try:
-            check_strokes(strokes, rig, self.name)
+            attempt(rig.rate)
         except Excess as excess:
-            fastest = self.fastest(
-                lambda rate: check_strokes(strokes, replace(rig, rate=rate), self.name), rig.rate
-            )
+            fastest = self.fastest(attempt, rig.rate)
             raise TooFastError(
                 f"The samples are too fast at {rig.rate:g} samples/s: {excess}. "
                 f"The fastest rate that works is {fastest:g} samples/s.",

@@ -184,3 +184,16 @@ def test_samples_that_are_too_fast_are_refused_with_the_rate_that_works():
         paths.plan(paths.samples(sine, volts=True), make_profile())
     assert refusal.value.fastest == pytest.approx(1500 / (math.tau / 100), rel=0.01)
     paths.plan(paths.samples(sine, volts=True), make_profile(), rate=refusal.value.fastest)
+
+
+def test_a_slow_clock_does_not_turn_a_line_into_jumps():
+    line = partial(paths.polyline, [(-8, 0), (8, 0)], volts=True)
+    with pytest.raises(paths.TooFastError, match=r"step by 8 V .*max_step_volts") as refusal:
+        paths.plan(line(speed=800), make_profile(max_step=0.1), rate=100)
+    assert refusal.value.fastest == 10
+
+
+@pytest.mark.parametrize("rate", [100, 1e5])
+def test_samples_that_lie_too_far_apart_are_refused_at_any_rate(rate):
+    with pytest.raises(galvo.LimitError, match="Put more between them"):
+        paths.plan(paths.samples([(0, 0), (1, 0)], volts=True), make_profile(), rate=rate)

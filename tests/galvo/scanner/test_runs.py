@@ -152,6 +152,11 @@ class TestRefusals:
                 scanner.run(CIRCLE, **options)
             assert len(driver.simulator.record) == 0
 
+    def test_a_plan_with_coarser_steps_than_this_rig_allows_is_refused(self, scanner):
+        with pytest.raises(galvo.LimitError, match=r"limit of 0\.1 V a sample"):
+            scanner.run(paths.plan(POINTS, profile_with(max_step=1.0), rate=100))
+        assert len(scanner.simulator.record) == 0
+
     def test_a_misspelt_option_is_not_ignored(self, scanner):
         with pytest.raises(TypeError, match="lazer"):
             scanner.run(CIRCLE, lazer=False)
@@ -171,6 +176,11 @@ class TestDevicesThatJumpAtTheEnd:
             assert scanner.volts == scanner.simulator.volts == rest
             assert result.samples == result.plan.samples
             assert peak_speed(scanner.simulator.record) <= 2000 * (1 + 1e-6)
+
+    def test_on_a_slow_clock_the_way_there_is_still_in_small_steps(self):
+        with TamperedDriver(clocked={"rest_volts": (0.0, 0.0)}).scanner() as scanner:
+            scanner.run(paths.plan(POINTS, "simulated", rate=100))
+            assert largest_step(scanner.simulator.record) <= 0.1 + 1e-9
 
     def test_a_short_waveform_is_padded_in_the_dark(self):
         with TamperedDriver(clocked={"min_samples": 5000}).scanner() as scanner:
