@@ -52,8 +52,9 @@ def test_poses_that_say_too_little_are_refused(optics, tilts, message):
 
 def test_a_board_needs_spots_and_every_spot_a_board(optics):
     measured = spots.measure_boards(optics)
-    with pytest.raises(galvo.CalibrationError, match="Board 5 has too few spots"):
-        galvo.calibrate_boards(**{name: rows[:-45] for name, rows in measured.items()})
+    for kept in (4, 7, 8):  # too few, one row, and one row with a single spot beside it
+        with pytest.raises(galvo.CalibrationError, match="Board 5 has too few spots"):
+            galvo.calibrate_boards(**{name: rows[: kept - 49] for name, rows in measured.items()})
     with pytest.raises(galvo.InputError, match="6 entries for 294 spots"):
         galvo.calibrate_boards(**measured | {"boards": range(6)})
 
@@ -90,6 +91,12 @@ def test_known_points_that_do_not_fit_make_it_poor_until_better_ones_come(calibr
         poor = calibration.register(**spots.known_points(optics, noise=0.03))
     assert poor.quality.verdict == "poor"
     assert poor.register(**spots.known_points(optics)).quality.verdict == "good"
+
+
+def test_known_points_in_millimetres_are_noticed(calibration, optics):
+    volts, points = spots.known_points(optics).values()
+    with pytest.warns(galvo.PoorFitWarning, match="Check their unit"):
+        calibration.register(volts=volts, points=1e3 * points)
 
 
 def test_too_few_or_collinear_known_points_are_refused(calibration, optics):

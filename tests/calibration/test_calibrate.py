@@ -39,7 +39,7 @@ def test_freedom_follows_the_data(calibration, warped):
     plain = galvo.calibrate(**spots.measure(spots.ideal(), spots.grid(7)))
     assert plain.quality.freedom == ("rigid grid",)
     assert "cubic angle maps" in calibration.quality.freedom
-    assert "smooth correction" in warped.calibration.quality.freedom
+    assert any("correction" in part for part in warped.calibration.quality.freedom)
     targets = spots.targets(warped.optics)
     volts = warped.effective(warped.calibration.volts_for(targets))
     assert rms(warped.optics.miss(volts, targets)) < 3e-5
@@ -210,6 +210,23 @@ def test_a_poor_fit_says_so(optics):
     measured["points"][1::5] = measured["points"][1::5][::-1]
     with pytest.warns(galvo.PoorFitWarning, match="rows disagree"):
         galvo.calibrate(**measured)
+
+
+def test_a_saturating_driver_is_not_passed_as_good(optics):
+    points = spots.measure(optics, np.clip(spots.grid(15), -7, 7))["points"]
+    with pytest.warns(galvo.PoorFitWarning):
+        galvo.calibrate(volts=np.tile(spots.grid(15), (3, 1)), points=points)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_wrong_unit_is_noticed(model):
+    optics = spots.ideal()
+    volts, points = spots.measure(optics, spots.grid(4), noise=0).values()
+    for scale in (1e3, 1e-3):
+        with pytest.warns(galvo.PoorFitWarning, match="from the scanner. Check their unit"):
+            galvo.calibrate(volts=volts, points=scale * points, model=model)
+    with pytest.warns(galvo.PoorFitWarning, match="turn 0.5 and 0.5 times.*not optical"):
+        galvo.calibrate(angles=2 * optics.angles(volts), points=points, model=model)
 
 
 @pytest.mark.filterwarnings("error::galvo.PoorFitWarning")

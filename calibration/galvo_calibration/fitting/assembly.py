@@ -1,6 +1,7 @@
 """Turns the fit of a scanner into a calibration."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from galvo_calibration.model.frame import Frame
 from galvo_calibration.quality import Quality, Survey
 from galvo_calibration.region import Region
 from galvo_calibration.uncertainty import Uncertainty
+from galvo_calibration.wording import length
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +47,7 @@ def assemble(solution: Solution, rows: Rows, *, in_volts: bool, rig: dict[str, s
         inliers=fit.inliers,
         beams=rows.beams,
         noise=2**0.5 * fit.noise,
+        distances=np.linalg.norm(solution.points, axis=-1),
     )
     kept = fit.inliers
     region = Region._around(rows.settings[kept], None if solution.are_lines else depths[kept])
@@ -56,8 +59,10 @@ def assemble(solution: Solution, rows: Rows, *, in_volts: bool, rig: dict[str, s
         inliers=kept,
         sources=rows.sources,
     )
+    quality = judge_scanner(evidence, ("rigid grid", *fit.freedom), model, survey, uncertainty)
+    slips = _unit_slips(problem, None if in_volts else model.half_spans / rows.half_range)
     return Calibration(
-        quality=judge_scanner(evidence, ("rigid grid", *fit.freedom), model, survey, uncertainty),
+        quality=replace(quality, problems=(*slips, *quality.problems)),
         region=region,
         rig=rig,
         _survey=survey,
@@ -79,6 +84,20 @@ def judge_scanner(
     field = float(distance * np.linalg.norm(2 * model.half_spans))
     doubt = float(np.median(uncertainty(survey.settings[survey.inliers], local[:, 2])))
     return judge(evidence, freedom, field=field, doubt=doubt)
+
+
+def _unit_slips(problem: ScannerProblem, turn_per_angle: Floats | None) -> Iterator[str]:
+    """A wrong unit fits as well as the right one, so only an unlikely size gives it away."""
+    if not 0.01 < problem.distance < 200:
+        yield (
+            f"The spots lie about {length(problem.distance)} from the scanner. Check their unit: "
+            "in Python it is metres, and in a file the one that the heading names."
+        )
+    if turn_per_angle is not None and np.abs(np.log(turn_per_angle)).max() > np.log(1.5):
+        yield (
+            f"The mirrors turn {turn_per_angle[0]:.3g} and {turn_per_angle[1]:.3g} times as far as "
+            "the angles say. Check their unit, and that they are mechanical, not optical."
+        )
 
 
 def _require_sense(solution: Solution, model: BeamModel, rows: Rows) -> None:

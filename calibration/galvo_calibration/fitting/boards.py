@@ -143,8 +143,8 @@ def _board_numbers(boards: ArrayLike, rows: Rows) -> Ints:
     )
     if not _LEAST_BOARDS <= len(names) <= _MOST_BOARDS:
         raise CalibrationError(
-            f"Too {'few' if len(names) < _LEAST_BOARDS else 'many'} board poses: there are "
-            f"{len(names)}, and the fit takes {_LEAST_BOARDS} to {_MOST_BOARDS}. {_POSE_ADVICE}"
+            f"Too {'few' if len(names) < _LEAST_BOARDS else 'many'} board poses ({len(names)}): "
+            f"the fit takes {_LEAST_BOARDS} to {_MOST_BOARDS}. {_POSE_ADVICE}"
         )
     for number, name in enumerate(names):
         require_board_spread(name, rows.settings[board == number], rows.observed[board == number])

@@ -9,6 +9,7 @@ from galvo_calibration.fitting.inputs import LEAST_LEVELS, Rows
 from galvo_calibration.fitting.judgement import Evidence
 from galvo_calibration.fitting.least_squares import thinned
 from galvo_calibration.fitting.refinement import Fit
+from galvo_calibration.fitting.rigid import POSE
 from galvo_calibration.fitting.scanner_shape import COUNT
 from galvo_calibration.model.beam_model import BeamModel
 from galvo_calibration.region import Region
@@ -45,6 +46,9 @@ def scanner_uncertainty(
     traces = model.traces(model.angles(settings))
     squares = _from_parameters(problem, fit, scaled)
     squares[:, 2] += angular * (1 + np.vecdot(traces[:, 2:], traces[:, 2:]))
+    if not fit.spreads[POSE].any():
+        # The middle beam defines this frame, but only as well as the spots define that beam.
+        squares[:, 0] += evidence.noise**2 / fit.inliers.sum()
     return Uncertainty.from_squares((a, b), coverage_factor(fit.spare) * squares)
 
 

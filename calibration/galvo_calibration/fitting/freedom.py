@@ -25,6 +25,8 @@ class Term:
     """Parameters that a model may use. `spreads` says how large each could plausibly be."""
 
     name: str
+    stage: str
+    """What it refines. Of a stage's terms, the last one chosen speaks for all."""
     indices: Ints
     spreads: Floats
 

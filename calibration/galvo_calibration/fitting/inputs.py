@@ -17,7 +17,7 @@ LEAST_LEVELS = 4
 _LEAST_ON_BOARD = 6
 _GRID_ADVICE = "Measure a grid of at least 3 x 3 settings that spans the field."
 _DEPTH_ADVICE = (
-    "Measure the beams again on a board that is well nearer or farther. "
+    "If x, y and z share one unit, measure the beams again on a board well nearer or farther. "
     "To aim on one surface only, use calibrate_plane (columns u and v)."
 )
 
@@ -133,6 +133,11 @@ def require_board_spread(name: object, settings: Floats, spots: Floats) -> None:
     try:
         require_spread(settings, least=_LEAST_ON_BOARD)
         require_spread(spots, least=_LEAST_ON_BOARD)
+        # A row of spots and just one beside it, as an interrupted survey leaves, is no better.
+        distinct = np.unique(settings, axis=0)
+        centred = distinct - distinct.mean(axis=0)
+        leverage = np.sum(np.linalg.svd(centred, full_matrices=False).U ** 2, axis=-1)
+        require_spread(np.delete(distinct, np.argmax(leverage), axis=0), least=_LEAST_ON_BOARD - 1)
     except CalibrationError:
         raise CalibrationError(
             f"Board {name} has too few spots to show its pose, or they are all in a line. "

@@ -71,7 +71,7 @@ def with_gains(problem: _P, values: Floats, nominal: Floats | None) -> tuple[_P,
 
 def _stiff_spreads(problem: ScannerProblem) -> Floats:
     enough = problem.beams.max() >= 15
-    loose = {"gain": 10.0} | ({"cubic angle maps": 3.0} if enough else {})
+    loose = {"fitted gain": 10.0} | ({"cubic angle maps": 3.0} if enough else {})
     scales = {term: loose[term.name] for term in problem.terms if term.name in loose}
     return spreads_with(problem.spreads, scales)
 

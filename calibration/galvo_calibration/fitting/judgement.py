@@ -4,9 +4,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from galvo_calibration import wording
 from galvo_calibration.arrays import Floats, Ints, Mask
 from galvo_calibration.blas import one_thread
 from galvo_calibration.errors import CalibrationError, PoorFitWarning
@@ -32,18 +34,28 @@ class Evidence:
     beams: Ints
     noise: float
     """The RMS miss that the fit takes for noise."""
+    distances: Floats | None = None
+    """From the scanner to each row, if a beam's spots lie at different ones."""
 
     @property
     def misses(self) -> Floats:
         return np.linalg.norm(self.residuals if self.held_out is None else self.held_out, axis=-1)
+
+    @property
+    def levelled(self) -> Floats:
+        """The inliers' residuals as they would be if each, as an angle, were at one distance."""
+        residuals = (self.residuals if self.held_out is None else self.held_out)[self.inliers]
+        if self.distances is None:
+            return residuals
+        distances = self.distances[self.inliers, None]
+        return residuals / distances / np.sqrt(np.mean(distances**-2.0))
 
     def shared_miss(self) -> tuple[float, float] | None:
         """The mean square miss that spots on one held-out beam share, and its standard error.
 
         Noise is not shared, so this is the model's own error. None if few beams have two spots.
         """
-        residuals = (self.residuals if self.held_out is None else self.held_out)[self.inliers]
-        beams = self.beams[self.inliers]
+        residuals, beams = self.levelled, self.beams[self.inliers]
         counts = np.bincount(beams)
         sums = np.column_stack([np.bincount(beams, column) for column in residuals.T])
         products = np.vecdot(sums, sums) - np.bincount(beams, np.vecdot(residuals, residuals))
@@ -62,12 +74,11 @@ def judge(
     error = _rms(evidence.misses[inliers])
     shared = evidence.shared_miss()
     noise = evidence.noise
-    if shared is not None and shared[0] > noise**2:
-        noise = min(noise, float(np.sqrt(max(error**2 - shared[0], 0))) or noise)
+    if shared is not None and shared[0] > noise**2 / 4:
+        unshared = np.mean(np.sum(evidence.levelled**2, axis=-1)) - shared[0]
+        noise = min(noise, float(np.sqrt(max(unshared, 0))) or noise)
 
-    def length(value: float) -> str:
-        return f"{value * 1e3:.3g} mm" if unit == "m" else f"{value:.3g} {unit}"
-
+    length = partial(wording.length, unit=unit)
     problems = []
     if np.mean(~inliers) > _MOST_STRAYS:
         problems.append(

@@ -67,10 +67,13 @@ def fit_as_published(
         inliers=inliers,
         beams=rows.beams,
         noise=joint.quality.noise,
+        distances=np.linalg.norm(points, axis=-1),
     )
     survey = replace(joint._survey, misses=evidence.misses, inliers=inliers)
     uncertainty = _uncertainty(model, joint)
     quality = judge_scanner(evidence, ("hyperboloid",), model, survey, uncertainty)
+    if joint.quality.problems:
+        quality = replace(quality, problems=joint.quality.problems)
     return replace(joint, quality=quality, _survey=survey, _uncertainty=uncertainty, _model=model)
 
 

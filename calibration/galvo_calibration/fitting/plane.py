@@ -99,7 +99,8 @@ class _PlaneProblem:
         for number, (low, high) in enumerate(_BANDS):
             chosen = (low <= _DEGREES) & (high >= _DEGREES)
             spreads = np.repeat(0.02 * 0.15**number * 0.6 ** (_DEGREES[chosen] - low), 2)
-            terms.append(Term(f"correction to degree {high}", _CORRECTION[chosen].ravel(), spreads))
+            name = f"correction to degree {high}"
+            terms.append(Term(name, "correction", _CORRECTION[chosen].ravel(), spreads))
         return terms
 
     def is_usable(self, values: Floats) -> bool:

@@ -8,9 +8,17 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from galvo_calibration.arrays import Floats, Ints, Mask
-from galvo_calibration.fitting.freedom import LEAST_SPARE, Chooser, Term, split_by_beam
+from galvo_calibration.fitting.freedom import (
+    LEAST_SPARE,
+    Choice,
+    Chooser,
+    Term,
+    split_by_beam,
+    spreads_with,
+)
 from galvo_calibration.fitting.least_squares import (
     Estimate,
+    Normal,
     Problem,
     blocks,
     fit_plainly,
@@ -87,6 +95,8 @@ def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit
         noise = max(problem.resolution, float(np.sqrt(squares / max(spare, 1))))
         settled = abs(noise / choice.noise - 1) < 0.05
         agreeing = _agreeing(problem, values, choice.spreads, inverse, inliers, noise, spare)
+        if number == 0:
+            agreeing |= _perhaps_sound(problem, values, choice, inliers, noise, spare)
         if number == _ROUNDS - 1 or (settled and np.mean(agreeing != inliers) < 1e-3):
             break
         inliers = agreeing
@@ -99,6 +109,7 @@ def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit
         for block in blocks(len(fold)):
             slopes = problem.linearise(values, fold[block], free)[1]
             held_out[fold[block]] -= slopes @ (fitted - choice.values)[free]
+    finest = {term.stage: term.name for term in problem.terms if term in choice.scales}
     return Fit(
         values=values,
         spreads=choice.spreads,
@@ -106,7 +117,7 @@ def refine(problem: FlexibleProblem, rough: Estimate, progress: Progress) -> Fit
         inliers=inliers,
         residuals=residuals,
         held_out=held_out,
-        freedom=tuple(term.name for term in problem.terms if term in choice.scales),
+        freedom=tuple(finest.values()),
         covariance=noise**2 * inverse,
         spare=float(spare),
     )
@@ -145,6 +156,30 @@ def _agreeing(
         weighed = np.linalg.solve(spread, residuals[..., None])[..., 0]
         agreeing[rows] = np.vecdot(residuals, weighed) <= bound
     return _if_enough(agreeing, problem, width)
+
+
+def _perhaps_sound(
+    problem: FlexibleProblem,
+    values: Floats,
+    choice: Choice,
+    inliers: Mask,
+    noise: float,
+    spare: float,
+) -> Mask:
+    """The rows of beams that were lost whole, but that a term not yet chosen could reach.
+
+    At the edge of a sparse survey, one beam may be the only witness of a real curve.
+    """
+    spots, kept = np.bincount(problem.beams), np.bincount(problem.beams, inliers)
+    lost = ((spots > 1) & (kept == 0))[problem.beams]
+    if not lost.any():
+        return lost
+    scales = {term: max(choice.scales.get(term, 0), 0.3) for term in problem.terms}
+    spreads = spreads_with(problem.spreads, scales)
+    free = np.flatnonzero(spreads)
+    gram = Normal.at(problem, values, np.flatnonzero(inliers), free).gram
+    inverse = invert(gram + np.diag((noise / spreads[free]) ** 2))[0]
+    return lost & _agreeing(problem, values, spreads, inverse, inliers, noise, spare)
 
 
 def _if_enough(agreeing: Mask, problem: FlexibleProblem, width: int) -> Mask:

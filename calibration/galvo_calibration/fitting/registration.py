@@ -21,6 +21,7 @@ from galvo_calibration.model.beam_model import rays
 from galvo_calibration.model.frame import Frame
 from galvo_calibration.quality import Registration
 from galvo_calibration.uncertainty import pairs_of
+from galvo_calibration.wording import length
 
 _ADVICE = "Steer the beam onto six or more known points, spread across the field and in depth."
 _POOR = "The known points"
@@ -63,9 +64,12 @@ def register(calibration: Calibration, volts: ArrayLike, points: ArrayLike) -> C
     )
     problems = [text for text in calibration.quality.problems if not text.startswith(_POOR)]
     expected = calibration._uncertainty(settings[used], local[:, 2]) + 2e-3 * local[:, 2]
-    if registration.rms > np.mean(expected) + 3 * calibration.quality.noise:
+    near, far = calibration.region.depths or (0.1, 10.0)
+    if not near / 50 < (depth := float(np.median(local[:, 2]))) < far * 50:
+        problems.append(f"{_POOR} lie {length(depth)} from the scanner. Check their unit.")
+    elif registration.rms > np.mean(expected) + 3 * calibration.quality.noise:
         problems.append(
-            f"{_POOR} lie {registration.rms * 1e3:.3g} mm from their beams. Check their "
+            f"{_POOR} lie {length(registration.rms)} from their beams. Check their "
             "coordinates and unit, that each goes with its volts, and the size of the board's grid."
         )
     survey = calibration._survey

@@ -107,8 +107,9 @@ class ScannerShape:
         """The priors of the ideal scanner, wide enough for any that is built."""
         spreads = np.zeros(COUNT)
         spreads[rigid.POSE] = np.repeat([3.0, 10 * distance], 3)
-        spreads[rigid.LAYOUT] = 0.2, 0.4
-        spreads[rigid.SKEW] = 0.03, 0.03, 0.02, 0.02
+        size = max(0.2, distance / 25)
+        spreads[rigid.LAYOUT] = size, 0.4
+        spreads[rigid.SKEW] = 0.03, 0.03, size / 10, size / 10
         spreads[MAPS[0]] = 0.0 if self.is_nominal else 1.0
         return spreads
 
@@ -119,23 +120,23 @@ class ScannerShape:
         def bend(name: str, low: int, high: int, spread: float, decay: float) -> Term:
             falling = spread * decay ** np.arange(high - low + 1)
             spreads = np.outer(falling, self.half_spans)
-            return Term(name, MAPS[low - 1 : high].ravel(), spreads.ravel())
+            return Term(name, "maps", MAPS[low - 1 : high].ravel(), spreads.ravel())
 
-        def warp(name: str, numbers: slice, low: int, high: int, spread: float) -> Term:
+        def warp(name: str, part: str, low: int, high: int, spread: float) -> Term:
+            numbers = slice(0, 2) if part == "shift" else slice(2, 4)
             chosen = (low <= _DEGREES) & (high >= _DEGREES)
             spreads = np.repeat(spread * 0.6 ** (_DEGREES[chosen] - low), 2)
-            return Term(name, CORRECTION[chosen, numbers].ravel(), spreads)
+            return Term(name, part, CORRECTION[chosen, numbers].ravel(), spreads)
 
-        shift, tilt = slice(0, 2), slice(2, 4)
         return [
-            *([bend("gain", 1, 1, 0.03, 1)] if self.is_nominal else []),
+            *([bend("fitted gain", 1, 1, 0.03, 1)] if self.is_nominal else []),
             bend("cubic angle maps", 2, 3, 3e-3, 1),
             bend("quintic angle maps", 4, 5, 1e-3, 1),
-            warp("smooth correction", tilt, 2, 4, 1e-3 * size),
+            warp("smooth correction", "tilt", 2, 4, 1e-3 * size),
             bend("septic angle maps", 6, _POLYNOMIAL_MODES, 3e-4, 1),
             bend("spline angle maps", _POLYNOMIAL_MODES + 1, _MODE_COUNT, 1e-4, 0.95),
-            warp("wandering beam origin", shift, 1, 4, 1e-3 * size * distance),
-            warp("fine correction", tilt, 5, _DEGREE, 1e-4 * size),
+            warp("wandering beam origin", "shift", 1, 4, 1e-3 * size * distance),
+            warp("fine correction", "tilt", 5, _DEGREE, 1e-4 * size),
         ]
 
     def _angles(self, values: Floats, settings: Floats) -> Floats:
