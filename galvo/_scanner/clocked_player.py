@@ -82,7 +82,7 @@ class ClockedPlayer:
             link.may_emit = self._job.gated
             playback.start()
             link.catch_up = lambda: self._record_played(playback)
-            self._progressed_at = link.clock.now()
+            self._progressed_at = self._asked_at = link.clock.now()
         if self._job.gated and not self._all_written():
             self._note_supply()
             self._guard.start(lambda: self._ask_if_started(playback))
@@ -153,7 +153,8 @@ class ClockedPlayer:
 
     def _note_supply(self) -> None:
         queued = math.inf if self._all_written() else len(self._unplayed) / self._rate
-        self._guard.runs_dry_at = self._link.clock.now() + queued
+        # Samples have gone on playing since they were counted, perhaps while user code ran.
+        self._guard.runs_dry_at = self._asked_at + queued
 
     def _pause(self) -> float:
         queued = len(self._unplayed) / self._rate

@@ -237,6 +237,25 @@ class TestStreams:
         with driver.scanner() as scanner, pytest.raises(galvo.UnderflowError):
             scanner.run(CIRCLE, progress=dawdle)
 
+    def test_the_laser_goes_off_on_time_when_a_stream_falls_behind_and_then_stalls(self):
+        driver, dark = TamperedDriver(profile_with(driver=SMALL_BUFFER)), threading.Event()
+
+        def falling_behind():
+            # Each block lasts 0.1 s, and the buffer 0.5 s.
+            delays = [0] * 8 + [0.4, 0.15]
+            for delay, block in zip(delays, sine_blocks(100), strict=False):
+                driver.clock.sleep(delay)
+                yield block
+            driver.after = lambda name: name == "gate off" and dark.set()
+            simulator = driver.simulator
+            while simulator.is_emitting and driver.clock.now() < simulator.record.time[-1] + 0.03:
+                driver.clock.sleep(0.005)
+            assert dark.wait(30)
+            raise EOFError
+
+        with driver.scanner() as scanner, pytest.raises(EOFError):
+            scanner.run(paths.stream(falling_behind(), volts=True), rate=1000)
+
     def test_a_clock_that_stands_still_times_out(self, scanner, mocker):
         mocker.patch("galvo_drivers.simulator._playback.SimulatedPlayback.played", return_value=0)
         with pytest.raises(galvo.DeviceError, match="timed out"):
