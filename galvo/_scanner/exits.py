@@ -1,4 +1,4 @@
-"""Makes open scanners safe when the program ends, is told to end, or drops to a prompt."""
+"""Makes open scanners safe when the program ends, is suspended, or drops to a prompt."""
 
 import atexit
 import os
@@ -10,9 +10,7 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, Protocol
 
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
+from galvo._errors import StoppedError
 
 
 class Rig(Protocol):
@@ -31,9 +29,13 @@ def watch_over(rig: Rig) -> None:
     Signals that would kill the process exit it instead, so that they close the rig too.
     """
     _open_rigs.add(rig)
-    _swap_handlers(signal.SIG_DFL, _exit_on_signal)
+    for number, handler in _handlers():
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, handler)
     if not isinstance(sys.excepthook, _StopFirst):
         sys.excepthook = _StopFirst(sys.excepthook)
+    if not isinstance(threading.excepthook, _StopFirst):
+        threading.excepthook = _StopFirstInThread(threading.excepthook)
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is not None and _after_cell not in shell.events.callbacks["post_run_cell"]:
         shell.events.register("post_run_cell", _after_cell)
@@ -43,7 +45,11 @@ def forget(rig: Rig) -> None:
     """Undo `watch_over`."""
     _open_rigs.discard(rig)
     if not _open_rigs:
-        _swap_handlers(_exit_on_signal, signal.SIG_DFL)
+        for number, handler in _handlers():
+            if signal.getsignal(number) is handler:
+                signal.signal(number, signal.SIG_DFL)
+        if isinstance(threading.excepthook, _StopFirst):
+            threading.excepthook = threading.excepthook.then
         if isinstance(sys.excepthook, _StopFirst):
             sys.excepthook = sys.excepthook.then
 
@@ -77,19 +83,37 @@ class _StopFirst:
         self.then(*exception)
 
 
+class _StopFirstInThread(_StopFirst):
+    def __call__(self, *arguments: Any) -> None:
+        # A thread that exits has not failed, and one that was stopped has left the laser off.
+        if not issubclass(arguments[0].exc_type, SystemExit | StoppedError):
+            stop_all()
+        self.then(*arguments)
+
+
 def _after_cell(result: Any) -> None:
     """A notebook catches every exception itself, the interrupt included."""
     if getattr(result, "error_in_exec", None) is not None:
         stop_all()
 
 
-def _swap_handlers(
-    old: object, new: Callable[[int, FrameType | None], None] | signal.Handlers
-) -> None:
-    if threading.current_thread() is threading.main_thread():
-        for number in _SIGNALS:
-            if signal.getsignal(number) is old:
-                signal.signal(number, new)
+def _handlers() -> list[tuple[int, Callable[[int, FrameType | None], None]]]:
+    """The signals that this system has and this thread may handle, each with our handler."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    ours = dict.fromkeys(("SIGTERM", "SIGHUP", "SIGBREAK"), _exit_on_signal)
+    ours |= dict.fromkeys(("SIGTSTP", "SIGTTIN"), _stop_then_suspend)
+    return [(getattr(signal, name), ours[name]) for name in ours if hasattr(signal, name)]
+
+
+def _stop_then_suspend(number: int, _: FrameType | None) -> None:
+    """A suspended program can turn nothing off, not even at the longest emission time."""
+    stop_all()
+    signal.signal(number, signal.SIG_DFL)
+    try:
+        signal.raise_signal(number)
+    finally:
+        signal.signal(number, _stop_then_suspend)
 
 
 def _exit_on_signal(number: int, _: FrameType | None) -> None:

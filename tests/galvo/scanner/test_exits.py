@@ -1,8 +1,10 @@
 """Programs that leave a scanner open, each in a process of its own."""
 
+import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -44,6 +46,38 @@ def test_an_uncaught_error_makes_the_rig_safe_though_a_prompt_keeps_python_alive
     assert "ZeroDivisionError" in done.stderr
 
 
+def test_an_uncaught_error_in_another_thread_makes_the_rig_safe(mocker):
+    told = mocker.patch("threading.excepthook")
+    with galvo.Scanner.open("simulated") as scanner:
+        scanner.move((2, 3))
+        scanner.laser_on()
+        thread = threading.Thread(target=lambda: 1 / 0)
+        thread.start()
+        thread.join()
+        assert (scanner.simulator.volts, scanner.simulator.is_emitting) == ((0, 0), False)
+    assert told.call_args.args[0].exc_type is ZeroDivisionError
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="only POSIX suspends programs")
+def test_ctrl_z_makes_the_rig_safe_before_the_program_is_suspended():
+    script = """
+import signal
+signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+scanner = lit_scanner()
+for _ in range(2):
+    scanner.laser_on()
+    signal.raise_signal(signal.SIGTSTP)
+    tell(scanner)
+"""
+    command = [sys.executable, "-c", PREAMBLE + script]
+    # The system suspends only a process whose group has a parent to resume it.
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, process_group=0) as process:
+        for _ in range(2):
+            assert os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1])
+            process.send_signal(signal.SIGCONT)
+        assert process.stdout.read().splitlines() == [SAFE, SAFE, RELEASED]
+
+
 def test_an_interrupted_notebook_cell_leaves_no_light_and_no_voltage(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     script = """
@@ -74,11 +108,11 @@ signal.raise_signal(signal.SIGTERM)
 
 @pytest.mark.parametrize("handler", [signal.SIG_DFL, lambda *_: None], ids=["default", "own"])
 def test_the_programs_handlers_are_left_as_they_were(handler):
-    previous, hook = signal.signal(signal.SIGTERM, handler), sys.excepthook
+    previous, hooks = signal.signal(signal.SIGTERM, handler), (sys.excepthook, threading.excepthook)
     try:
         with galvo.Scanner.open("simulated"):
             assert (signal.getsignal(signal.SIGTERM) is handler) == (handler is not signal.SIG_DFL)
         assert signal.getsignal(signal.SIGTERM) is handler
-        assert sys.excepthook is hook
+        assert (sys.excepthook, threading.excepthook) == hooks
     finally:
         signal.signal(signal.SIGTERM, previous)
