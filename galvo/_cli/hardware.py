@@ -82,8 +82,10 @@ def park(profile: ProfileOption) -> None:
 
 @app.command()
 def lag(profile: ProfileOption) -> None:
-    """Measure how long the mirrors trail their command, by position feedback with the laser off."""
+    """Measure how long the mirrors trail their command, by position feedback with the gate off."""
     with _open(profile) as scanner:
+        if not scanner.capabilities.gate:
+            warn("This rig has no laser gate: if its laser is on, this sweeps the beam.")
         a, b = (seconds * 1e6 for seconds in scanner.measure_lag())
     say(f"Mirror a trails its command by {a:.0f} us, and mirror b by {b:.0f} us.")
     say(f"The profile has {scanner.profile.lag * 1e6:.0f} us. Set this under [motion]:")
@@ -115,7 +117,8 @@ def _hold(scanner: "Scanner", seconds: float | None, laser: bool) -> None:
         scanner.laser_on()
     state = f" with the laser {'on' if laser else 'off'}" if scanner.capabilities.gate else ""
     if seconds is None:
-        if sys.stdin.isatty() and not scanner.is_simulated:
+        # A script that captures the output still hands its terminal on, and nobody sees a prompt.
+        if sys.stdin.isatty() and sys.stdout.isatty() and not scanner.is_simulated:
             say(f"Holding{state}. Press Enter to park.")
             sys.stdin.readline()
     elif seconds < math.inf:

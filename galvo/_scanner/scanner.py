@@ -60,7 +60,7 @@ class Scanner:
     def open(
         cls, profile: str | os.PathLike[str] | Profile, *, calibration: CalibrationSource = None
     ) -> Self:
-        """Open the rig of a profile, given by name, path or value. Nothing moves."""
+        """Open the rig of a profile, given by name, path or value, with the gate off."""
         profile = load_profile(profile)
         return cls(profile._settings.create_driver(), profile, calibration=calibration)
 
@@ -200,7 +200,7 @@ class Scanner:
         return self._supervisor.command(outputs.check, lambda _: outputs.read_feedback())
 
     def measure_lag(self) -> Pair:
-        """The seconds by which mirrors a and b trail their command. The laser stays off."""
+        """The seconds by which mirrors a and b trail their command. The gate stays off."""
         return measure_lag(self)
 
     def plan(self, path: "Path", *, rate: float | None = None, lag: float | None = None) -> "Plan":

@@ -43,8 +43,16 @@ def test_a_real_rig_at_a_terminal_holds_until_enter(galvo_command, plug_in, mock
     mocker.patch("galvo.Scanner.is_simulated", False)
     terminal = mocker.patch("sys.stdin", mocker.Mock(io.TextIOBase))
     terminal.readline.side_effect = lambda: held.append((simulator.volts, simulator.is_emitting))
+    mocker.patch("sys.stdout.isatty", return_value=True)
     assert "Press Enter" in galvo_command("move 1 2 -p simulated --laser").out
     assert held == [((1, 2), True)]
+
+
+def test_a_script_that_captures_the_output_is_not_held_at_a_prompt(galvo_command, mocker):
+    mocker.patch("galvo.Scanner.is_simulated", False)
+    terminal = mocker.patch("sys.stdin", mocker.Mock(io.TextIOBase))
+    assert galvo_command("move 1 2 -p simulated --laser").status == 0
+    terminal.readline.assert_not_called()
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -120,6 +128,11 @@ def test_park_clears_up_after_a_killed_program(galvo_command, plug_in):
 def test_lag_prints_the_line_for_the_profile(galvo_command, plug_in):
     plug_in(lag_us=120.0)
     assert "lag_us = 120" in galvo_command("lag -p simulated").out.splitlines()
+
+
+def test_lag_warns_of_a_laser_that_it_cannot_turn_off(galvo_command, plug_in):
+    plug_in(gate=False)
+    assert "no laser gate" in galvo_command("lag -p simulated").err
 
 
 def test_profiles_lists_all_that_ship(galvo_command):
