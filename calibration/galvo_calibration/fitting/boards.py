@@ -1,7 +1,6 @@
 """Calibrates from spots on boards of unknown pose, by fitting the poses along with the scanner."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from galvo_calibration.calibration import Calibration
 from galvo_calibration.errors import CalibrationError, InputError
 from galvo_calibration.fitting import rigid
 from galvo_calibration.fitting.assembly import Solution, assemble
-from galvo_calibration.fitting.beam_problem import ScannerProblem
+from galvo_calibration.fitting.board_problem import BoardProblem
 from galvo_calibration.fitting.inputs import (
     Rows,
     checked_rig,
@@ -24,8 +23,8 @@ from galvo_calibration.fitting.judgement import guarded_fit, warn_if_poor
 from galvo_calibration.fitting.least_squares import Estimate
 from galvo_calibration.fitting.projective import fit_projective
 from galvo_calibration.fitting.refinement import Progress, refine, silently
-from galvo_calibration.fitting.scanner_shape import COUNT, ScannerShape
-from galvo_calibration.model.beam_model import lattice, rays
+from galvo_calibration.fitting.scanner_shape import ScannerShape
+from galvo_calibration.model.beam_model import lattice
 from galvo_calibration.model.frame import Frame
 
 _LEAST_BOARDS = 3
@@ -74,64 +73,6 @@ def calibrate_boards(
     return calibration
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _BoardProblem(ScannerProblem):
-    """Residuals lie in the board. Each pose has six parameters, which follow the scanner's."""
-
-    board: Ints
-    spots: Floats
-    axes: Floats
-    """Each board's u, v and normal as columns, (boards, 3, 3), before any change."""
-    origins: Floats
-
-    @property
-    def spreads(self) -> Floats:
-        scanner = self.shape.spreads(self.distance)
-        scanner[rigid.POSE] = 0  # The scanner defines the frame.
-        pose = np.repeat([3.0, 10 * self.distance], 3)
-        return np.concatenate([scanner, np.tile(pose, len(self.axes))])
-
-    def poses(self, values: Floats) -> tuple[Floats, Floats]:
-        changes = values[COUNT:].reshape(-1, 6)
-        return self.axes @ rigid.rotation(changes[:, :3]), self.origins + changes[:, 3:]
-
-    def residuals(self, values: Floats, rows: Ints) -> Floats:
-        return self.spots[rows] - self._hits(values, rows)[0]
-
-    def linearise(self, values: Floats, rows: Ints, free: Ints) -> tuple[Floats, Floats]:
-        hits, depths, flatten, to_board = self._hits(values, rows)
-        moving = flatten @ to_board
-        by_trace = np.concatenate([moving[..., :2], moving[..., :2] * depths[:, None, None]], -1)
-        by_scanner = self.shape.chain(values, self.settings[rows], by_trace, free[free < COUNT])
-
-        turns = values[COUNT:].reshape(-1, 6)[:, :3]
-        rates = (np.eye(3) - rigid.cross_matrix(turns / 2)) / (1 + np.vecdot(turns, turns) / 4)[
-            :, None, None
-        ]
-        levers = rigid.cross_matrix(np.column_stack([hits, np.zeros(len(rows))]))
-        by_pose = np.zeros((len(rows), 2, len(self.axes), 6))
-        by_pose[np.arange(len(rows)), :, self.board[rows]] = np.concatenate(
-            [flatten @ levers @ rates[self.board[rows]], -moving], axis=-1
-        )
-        slopes = np.concatenate([by_scanner, by_pose.reshape(len(rows), 2, -1)], axis=-1)
-        return self.spots[rows] - hits, slopes
-
-    def _hits(self, values: Floats, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        """Where each beam meets its board, and at what depth.
-
-        Also the matrices that project along the beam onto the board, and that turn into its axes.
-        """
-        axes, origins = self.poses(values)
-        to_board = axes[self.board[rows]].mT
-        start, direction = rays(self.shape.traces(values, self.settings[rows]))
-        start = np.vecdot(to_board, (start - origins[self.board[rows]])[:, None])
-        direction = np.vecdot(to_board, direction[:, None])
-        depths = -start[:, 2] / direction[:, 2]
-        flatten = np.zeros((len(rows), 2, 3))
-        flatten[..., :2], flatten[..., 2] = np.eye(2), -direction[:, :2] / direction[:, 2:]
-        return (start + depths[:, None] * direction)[:, :2], depths, flatten, to_board
-
-
 def _board_numbers(boards: ArrayLike, rows: Rows) -> Ints:
     labels = np.ravel(boards)
     if len(labels) != len(rows.settings):
@@ -151,7 +92,7 @@ def _board_numbers(boards: ArrayLike, rows: Rows) -> Ints:
     return board
 
 
-def _rough(rows: Rows, board: Ints, progress: Progress) -> tuple[_BoardProblem, Estimate]:
+def _rough(rows: Rows, board: Ints, progress: Progress) -> tuple[BoardProblem, Estimate]:
     """The better of both mirror orders, started from a pinhole camera run backwards."""
     members = [board == number for number in range(board.max() + 1)]
     middles = np.array([np.median(rows.observed[each], axis=0) for each in members])
@@ -165,7 +106,7 @@ def _rough(rows: Rows, board: Ints, progress: Progress) -> tuple[_BoardProblem, 
         progress("Finding the boards", 0.1 * first)
         steering = np.diag([*slopes, 1.0])[[first, 1 - first, 2]] * np.array([[1], [sense], [1]])
         axes, origins = board_poses(steering @ views)
-        problem = _BoardProblem(
+        problem = BoardProblem(
             shape=ScannerShape(wiring=rigid.Wiring(first, sense), half_spans=np.arctan(slopes) / 2),
             settings=rows.scaled,
             beams=rows.beams,
