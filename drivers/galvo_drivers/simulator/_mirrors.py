@@ -24,7 +24,7 @@ class Mirrors:
         self._time = time
         self._position: Pair = (0.0, 0.0)
         flaws = settings.flaws
-        self._jitter = math.degrees(flaws.pointing_noise_urad / 1e6) * settings.volts_per_degree
+        self._jitter = math.degrees(flaws.pointing_noise_urad / 1e6) * settings.volts_per_deg
         # One generator each, so that reading the feedback does not change where the beam goes.
         self._jitter_source = np.random.default_rng([flaws.seed, 2])
         self._feedback_source = np.random.default_rng([flaws.seed, 3])

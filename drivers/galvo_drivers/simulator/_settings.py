@@ -40,7 +40,7 @@ class SimulatorSettings(DriverSettings):
     lag_us: float = Field(default=100.0, ge=0)
     slew_volts_per_s: float = Field(default=20_000.0, gt=0)
 
-    volts_per_degree: float = Field(default=0.8, gt=0)
+    volts_per_deg: float = Field(default=0.8, gt=0)
     inverted: tuple[Literal["a", "b"], ...] = ()
     first_mirror: Literal["a", "b"] = "a"
     mirror_separation_mm: float = Field(default=10.0, gt=0)
@@ -59,7 +59,7 @@ class SimulatorSettings(DriverSettings):
 
     def optics(self) -> Optics:
         """The true optics that these settings describe."""
-        gain = math.radians(1 / self.volts_per_degree)
+        gain = math.radians(1 / self.volts_per_deg)
         gain_a, gain_b = (-gain if channel in self.inverted else gain for channel in "ab")
         x, y, z = map(math.radians, self.rotation_deg)
         return Optics(

@@ -252,7 +252,7 @@ def test_feedback_shows_a_stuck_mirror_but_not_a_drift():
 
 
 def test_one_number_drifts_both_channels():
-    _, simulator = opened(volts_per_degree=1.0)
+    _, simulator = opened(volts_per_deg=1.0)
     simulator.drift(gain=0.01)
     simulator.drift(offset=1e-3)
     assert simulator.optics.angles((1, 1)) == pytest.approx([math.radians(1.01) + 1e-3] * 2)
