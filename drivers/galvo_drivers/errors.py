@@ -1,4 +1,4 @@
-"""Faults of a device, and of finding its backend."""
+"""Faults of a device."""
 
 
 class DeviceError(Exception):
@@ -15,7 +15,3 @@ class LinkLostError(DeviceError):
 
 class UnderflowError(DeviceError):
     """A clocked output ran out of samples."""
-
-
-class UnknownBackendError(ValueError):
-    """No usable backend has the name that was asked for."""

@@ -12,17 +12,6 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = [
-    "Capabilities",
-    "Clock",
-    "ClockedOutput",
-    "Driver",
-    "Pair",
-    "Playback",
-    "PlaybackRequest",
-    "WallClock",
-]
-
 Pair: TypeAlias = tuple[float, float]
 
 

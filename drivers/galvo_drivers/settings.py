@@ -10,8 +10,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, field_validator
 from .errors import DeviceUnavailableError
 from .interface import Driver, Pair
 
-__all__ = ["DriverSettings", "Table", "VoltRange"]
-
 
 def _ascending(span: Pair) -> Pair:
     if span[0] >= span[1]:

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from galvo._errors import ProfileError
 from galvo._profile.messages import explain
-from galvo_drivers import DriverSettings, Pair, UnknownBackendError, parse_settings, settings_model
+from galvo_drivers import DriverSettings, Pair
+from galvo_drivers._registry import UnknownBackendError, parse_settings, settings_model
 
 AXIS_NAMES = ("a", "b")
 

@@ -82,7 +82,7 @@ def make_job(plan: "Plan", options: RunOptions, zones: KeepOutZones, link: Link)
                 f"The plan is for {plan.rate:.9g} S/s, which the device would play at {rate:.9g}. "
                 "Make the plan with scanner.plan(path), which uses the device's own rate."
             )
-    elif plan.is_point_list:
+    elif plan._is_point_list:
         timing = "so the points are timed in software and their dwell times will jitter"
         warn_caller(SoftwareTimingWarning(f"{obstacle}, {timing}."))
     else:

@@ -210,7 +210,7 @@ class Scanner:
         here, clocked = self._supervisor.link.likely_volts, self.capabilities.clocked
         start = here if within_range(here, self.profile) else self.profile.park
         end = None
-        if clocked is not None and not getattr(path, "endless", True):
+        if clocked is not None and not getattr(path, "_endless", True):
             end = start if clocked.returns_to_start else clocked.rest_volts
         rate = self._rate(rate)
         return plan_for_rig(

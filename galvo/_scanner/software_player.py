@@ -19,7 +19,7 @@ class SoftwarePlayer:
         self._job, self._outputs = job, outputs
         self._total = 0
         if job.plan.samples is not None:
-            for self._total, (volts, dwell) in enumerate(job.plan.stops(), start=1):
+            for self._total, (volts, dwell) in enumerate(job.plan._stops(), start=1):
                 outputs.check()
                 self._check(self._total - 1, volts, dwell)
         self.recording = Recording(keep=job.options.record, lag_samples=0, expected=self._total)
@@ -29,7 +29,7 @@ class SoftwarePlayer:
         outputs, link = self._outputs, self._outputs.link
         started = link.clock.now()
         report(0.0)
-        for index, (volts, dwell) in enumerate(self._job.plan.stops()):
+        for index, (volts, dwell) in enumerate(self._job.plan._stops()):
             if not self._total:
                 self._check(index, volts, dwell)
             outputs.ramp_to(volts)

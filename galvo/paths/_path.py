@@ -41,7 +41,7 @@ class Path:
         self._node = node
 
     @property
-    def endless(self) -> bool:
+    def _endless(self) -> bool:
         """Whether it repeats for ever, or ends in a stream."""
         last = self._node.parts[-1] if isinstance(self._node, Joined) else self._node
         return isinstance(last, Stream) or (isinstance(last, Repeated) and last.times is None)
@@ -61,7 +61,7 @@ class Path:
         return f"<Path: {_describe(self._node)}>"
 
     def _repeated(self, times: int | None) -> "Path":
-        if self.endless:
+        if self._endless:
             raise InputError("An endless path cannot be repeated.")
         return Path(Repeated(self._node, times))
 
@@ -76,7 +76,7 @@ def join(*paths: Path) -> Path:
             raise InputError(
                 f"join takes paths, not a {type(path).__name__}; for a list, write join(*paths)."
             )
-        if path.endless and number < len(paths):
+        if path._endless and number < len(paths):
             raise InputError("Nothing can follow an endless path; put it last.")
         parts.extend(parts_of(path._node))
     return paths[0] if len(paths) == 1 else Path(Joined(tuple(parts)))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from galvo._errors import InputError, UnsupportedError
+from galvo._errors import InputError
 from galvo.paths._inputs import as_count
 from galvo.paths._path import Joined, Node, Path, Repeated, Stream, leaves, target_shape
 from galvo.paths._pieces import BLOCK, NO_TARGET, Piece
@@ -55,12 +55,12 @@ class Plan:
     @property
     def samples(self) -> int | None:
         """How many samples it has; None if it is endless."""
-        return None if self._path.endless else self._piece.length
+        return None if self._path._endless else self._piece.length
 
     @property
     def duration(self) -> float | None:
         """How many seconds it takes; None if it is endless."""
-        return None if self._path.endless else self._piece.length / self.rate
+        return None if self._path._endless else self._piece.length / self.rate
 
     @property
     def lag_samples(self) -> int:
@@ -75,7 +75,7 @@ class Plan:
     @property
     def end(self) -> Pair | None:
         """The volts of the last sample; None if it is endless."""
-        return None if self._path.endless else _pair(self._piece.exit.position)
+        return None if self._path._endless else _pair(self._piece.exit.position)
 
     def chunks(self, size: int = BLOCK) -> Iterator[tuple[Floats, Mask]]:
         """Volts (size, 2) and gate (size,), from the start. Only the last chunk is shorter."""
@@ -158,17 +158,6 @@ class Plan:
         means = np.transpose(sums) / np.where(counts, counts, np.nan)
         return means.reshape(self.target_shape + values.shape[1:])
 
-    @property
-    def is_point_list(self) -> bool:
-        """Whether it only stops at points, which a device without a clock can do too."""
-        return all(isinstance(leaf, Points) for leaf in leaves(self._path._node))
-
-    def stops(self) -> Iterator[tuple[Pair, float]]:
-        """The volts and the dwell in seconds of each point of a point list, in order."""
-        if not self.is_point_list:
-            raise UnsupportedError("Only a path made of points() has stops.")
-        return self._stops(self._path._node)
-
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """A figure of the plan beside the limits, saved to `file` if given. Repeats show twice."""
         from galvo.paths._plot import draw, save
@@ -188,7 +177,14 @@ class Plan:
         duration = "" if self.duration is None else f", {self.duration:.4g} s"
         return f"{length} at {self.rate:,.7g} samples/s{duration}"
 
-    def _stops(self, node: Node) -> Iterator[tuple[Pair, float]]:
+    @property
+    def _is_point_list(self) -> bool:
+        """Whether it only stops at points, which a device without a clock can do too."""
+        return all(isinstance(leaf, Points) for leaf in leaves(self._path._node))
+
+    def _stops(self, node: Node | None = None) -> Iterator[tuple[Pair, float]]:
+        """The volts and the dwell in seconds of each point of a point list, in order."""
+        node = node or self._path._node
         if isinstance(node, Points):
             volts = node.to_volts(node.positions, self._rig)
             yield from zip(map(_pair, volts), map(float, node.dwells), strict=True)

@@ -73,7 +73,7 @@ def plan_for_rig(
     parts = parts_of(path._node)
     stream = parts[-1] if isinstance(parts[-1], Stream) else None
     pieces = [Rest(first), *(_assemble(part, built, rig) for part in parts if part is not stream)]
-    if not path.endless:
+    if not path._endless:
         pieces.append(way_out(pieces[-1], last, rig))
     return Plan(path, _chain(pieces, rig), rig, stream, last)
 

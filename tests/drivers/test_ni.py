@@ -14,9 +14,9 @@ from galvo_drivers import (
     DeviceUnavailableError,
     LinkLostError,
     PlaybackRequest,
-    parse_settings,
 )
 from galvo_drivers._ni.remote import connect
+from galvo_drivers._registry import parse_settings
 from stand_ins.checks import assert_dark_and_parked, assert_no_jump, assert_played
 from stand_ins.ni_card import DaqFault, Task
 

@@ -7,7 +7,12 @@ import pytest
 
 import galvo
 from galvo._profile.files import find_profile, shipped_profiles
-from galvo_drivers import UnknownBackendError, backend_names, parse_settings, settings_model
+from galvo_drivers._registry import (
+    UnknownBackendError,
+    backend_names,
+    parse_settings,
+    settings_model,
+)
 
 PLUGIN = """
 from galvo_drivers import Capabilities, Driver, DriverSettings

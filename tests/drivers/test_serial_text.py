@@ -6,7 +6,8 @@ import threading
 import pytest
 
 import galvo
-from galvo_drivers import DeviceError, DeviceUnavailableError, LinkLostError, parse_settings
+from galvo_drivers import DeviceError, DeviceUnavailableError, LinkLostError
+from galvo_drivers._registry import parse_settings
 from stand_ins.checks import assert_no_jump
 
 BARE = {

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from galvo import paths
-from galvo_drivers import DeviceError, DeviceUnavailableError, PlaybackRequest, parse_settings
+from galvo_drivers import DeviceError, DeviceUnavailableError, PlaybackRequest
+from galvo_drivers._registry import parse_settings
 from stand_ins.checks import assert_dark_and_parked, assert_no_jump, assert_played
 
 FAR_CIRCLE = paths.circle((3, -3), 0.5, period=0.1, volts=True)

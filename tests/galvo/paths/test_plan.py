@@ -52,9 +52,9 @@ def test_a_detector_trace_becomes_one_image_per_frame_and_channel():
 
 def test_only_point_lists_have_stops():
     plan = paths.plan(DOTS.repeat(2), PROFILE)
-    assert list(plan.stops()) == [((1, 0), 1e-3), ((0, 1), 2e-3)] * 2
-    with pytest.raises(galvo.UnsupportedError):
-        paths.plan(DOTS + RING, PROFILE).stops()
+    assert plan._is_point_list
+    assert list(plan._stops()) == [((1, 0), 1e-3), ((0, 1), 2e-3)] * 2
+    assert not paths.plan(DOTS + RING, PROFILE)._is_point_list
 
 
 @pytest.mark.parametrize("lap", [DOTS, RING, RASTER])

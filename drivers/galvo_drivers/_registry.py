@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from .errors import UnknownBackendError
 from .settings import DriverSettings
-
-__all__ = ["ENTRY_POINT_GROUP", "backend_names", "parse_settings", "settings_model"]
 
 ENTRY_POINT_GROUP = "galvo.drivers"
 
@@ -18,6 +15,10 @@ _BUILT_IN = {
     "serial": "galvo_drivers._serial.settings:TextSettings",
     "waveplayer": "galvo_drivers._serial.settings:WavePlayerSettings",
 }
+
+
+class UnknownBackendError(ValueError):
+    """No usable backend has the name that was asked for."""
 
 
 def backend_names() -> list[str]:
