@@ -1,6 +1,7 @@
 """Measured spots from files, ready to calibrate from."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -10,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galvo._errors import FileFormatError, InputError
+from galvo._errors import CalibrationError, FileFormatError, GalvoWarning, InputError
 from galvo._tables.reading import read_table
 from galvo._tables.table import Table
-from galvo_calibration.arrays import Floats
+from galvo._wording import some
+from galvo_calibration.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from galvo._calibration import Calibration, PlaneCalibration
@@ -28,6 +30,10 @@ _OBSERVED = {
     ("u", "v"): "spots",
 }
 _RIG = "rig."
+_IF_SEVERAL_POSES = (
+    "With no column named board, all spots were taken to lie on one surface. If the board was "
+    "held in several poses, add that column."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -75,6 +81,7 @@ class Measurements:
         """Fit by `calibrate`, `calibrate_boards` or `calibrate_plane`, as the columns call for.
 
         The options are those of `calibrate`. Fits to 2D spots have one model, and need no gain.
+        A board with too few spots to show its pose is left out, with a warning.
         """
         from galvo import _calibration
 
@@ -100,10 +107,17 @@ class Measurements:
                 f"Spots in u and v are fitted by the model 'auto', not {model!r}. "
                 "Leave the model out, or measure x, y and z."
             )
-        shared |= {"volts": self.volts, "spots": self.spots}
+        volts, spots = self.volts, self.spots
         if self.boards is None:
-            return _calibration.calibrate_plane(unit=self.unit, **shared)
-        return _calibration.calibrate_boards(boards=self.boards, **shared)
+            flat = _calibration.calibrate_plane(volts=volts, spots=spots, unit=self.unit, **shared)
+            if flat.quality.problems and len(np.unique(volts, axis=0)) <= len(volts) / 2:
+                warnings.warn(_IF_SEVERAL_POSES, GalvoWarning, stacklevel=2)
+            return flat
+        rows = _on_usable_boards(volts, spots, self.boards)
+        shared["sources"] = tuple(compress(self.sources, rows))
+        return _calibration.calibrate_boards(
+            volts=volts[rows], spots=spots[rows], boards=self.boards[rows], **shared
+        )
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         names = (*_SETTINGS.values(), *_OBSERVED.values(), "boards")
@@ -150,6 +164,29 @@ def read_measurements(
 def rig_metadata(rig: Mapping[str, str]) -> dict[str, str]:
     """The metadata for `write_table` that `Measurements.rig` is read from."""
     return {_RIG + key: value for key, value in rig.items()}
+
+
+def _on_usable_boards(volts: Floats, spots: Floats, boards: NDArray[np.str_]) -> Mask:
+    """Which rows to fit. A board that was cut short must not block all the others."""
+    from galvo_calibration.fitting.inputs import require_board_spread
+
+    usable, sparse = np.ones(len(boards), dtype=bool), []
+    for board in dict.fromkeys(boards.tolist()):
+        members = boards == board
+        try:
+            require_board_spread(board, volts[members], spots[members])
+        except CalibrationError:
+            usable[members] = False
+            sparse.append(f"board {board}")
+    if not usable.any():
+        return ~usable  # The fit says what is wrong with them.
+    if sparse:
+        warnings.warn(
+            f"Left out, with too few spots to show a pose: {some(sparse)}.",
+            GalvoWarning,
+            stacklevel=3,
+        )
+    return usable
 
 
 def _as_paths(paths: Sequence[Any]) -> list[Path]:

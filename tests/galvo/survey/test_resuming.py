@@ -121,3 +121,10 @@ def test_the_first_format_still_resumes(lab, no_fit):
     assert (len(spots), spots.missed) == (17, 1)
     assert spots.spots[0] == pytest.approx((-0.0755, 0.066))
     assert spots.volts[-1] == pytest.approx((2.0, 1.0))
+
+
+def test_a_board_that_was_cut_short_does_not_block_the_fit(lab):
+    interrupt(lab, 25 + 3, boards=4, grid=5)
+    with pytest.warns(galvo.GalvoWarning, match="too few spots to show a pose: board 2\\."):
+        calibration = resume(lab, board_moved=True)
+    assert (calibration.quality.verdict, calibration.quality.spots) == ("good", 4 * 25)
