@@ -58,7 +58,10 @@ def check(
     quality, survey = calibration.quality, calibration._survey
     field = float(np.linalg.norm(np.ptp(survey.points[survey.inliers], axis=0)))
     noise = max(quality.held_out_rms or max(quality.rms, quality.noise), _FINEST * field)
+    caveats = list(_caveats(calibration, comparison, setting))
     if tolerance is None:
+        if quality.verdict == "poor":
+            caveats.append("The calibration itself is poor, and so the default tolerance is wide.")
         tolerance = _TOLERANCE_IN_ERRORS * noise
     elif not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
         raise InputError(f"The tolerance must be a positive number, not {tolerance!r}.")
@@ -69,7 +72,7 @@ def check(
         unit=calibration.unit if isinstance(calibration, PlaneCalibration) else "m",
         _sources=rows.sources,
         _in_volts=setting == "volts",
-        _caveats=tuple(_caveats(calibration, comparison, setting)),
+        _caveats=tuple(caveats),
     )
 
 

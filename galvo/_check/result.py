@@ -113,6 +113,8 @@ class CheckResult(Diagnosis):
             )
         if "local" in self.causes:
             return "Next: inspect the mirrors and any window there, then calibrate again."
+        if self.gain.min() < -1:
+            return "Next: correct that channel's wiring, or the signs in the spots."
         if self.causes != ("moved",):
             return "Next: let the rig warm up, look at its gain settings, and calibrate again."
         if len(self.shift) == 3:

@@ -21,6 +21,7 @@ from galvo_calibration.geometry.lines import as_lines, offset_from
 from galvo_calibration.plane_calibration import PlaneCalibration
 
 _MOST_BOARDS = 30
+_NEAREST = 0.01  # of the distance at which the rig was measured
 
 
 def compare(
@@ -60,11 +61,16 @@ def compare(
     beams, origin = shared["predict"](rows.settings), calibration._model.frame.origin
     if boards is not None:
         return _on_boards(rows, boards, beams[:, :3], calibration, shared)
-    if kind == "points":
-        return PointComparison(observed=rows.observed[:, None], origin=origin, **shared)
-    # A line is judged by two of its points, around the distance at which the rig was measured.
     survey = calibration._survey
     distance = np.median(np.linalg.norm(survey.points[survey.inliers] - origin, axis=1))
+    if kind == "points":
+        if np.linalg.norm(rows.observed - origin, axis=1).max() < _NEAREST * distance:
+            raise InputError(
+                "These points all lie at the scanner itself, where every beam passes close by. "
+                "Check their unit."
+            )
+        return PointComparison(observed=rows.observed[:, None], origin=origin, **shared)
+    # A line is judged by two of its points, around the distance at which the rig was measured.
     expected = origin + distance * np.array([[0.75], [1.25]]) * beams[:, None, :3]
     points = expected - offset_from(as_lines(rows.observed, "lines")[:, None], expected)
     return PointComparison(observed=points, origin=origin, **shared)

@@ -133,7 +133,12 @@ def test_slips_in_the_data_are_not_taken_for_a_mishap(rigs):
     points = optics.spots_at_depth(VOLTS, DEPTHS)
     for volts, wrong in ((VOLTS, 1000 * points), (VOLTS[:, ::-1], points)):
         assert galvo.check(calibration, volts=volts, points=wrong).causes == ("mismatch",)
-    assert "b runs backwards" in str(galvo.check(calibration, volts=VOLTS * (1, -1), points=points))
+    inverted = str(galvo.check(calibration, volts=VOLTS * (1, -1), points=points))
+    assert "b runs backwards" in inverted
+    assert "warm up" not in inverted
+    at_the_scanner = optics.position + (points - optics.position) / 1000
+    with pytest.raises(galvo.InputError, match="Check their unit"):
+        galvo.check(calibration, volts=VOLTS, points=at_the_scanner, tolerance=0.01)
 
 
 def test_points_behind_the_scanner_are_not_on_its_beams(rigs):
