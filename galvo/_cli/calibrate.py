@@ -9,7 +9,7 @@ import typer
 from galvo._cli.destinations import check_output
 from galvo._cli.fitting import check_calibration_output, fit_and_save, print_missed
 from galvo._cli.output import say
-from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain
+from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain, require_volts
 from galvo._cli.table_options import Columns, Decimal, Files, Sheet
 from galvo._errors import InputError
 
@@ -95,6 +95,7 @@ def register(
     known = read_measurements(files, columns=columns, sheet=sheet, decimal=decimal)
     if known.volts is None or known.points is None:
         raise InputError("Known points need the columns volts_a,volts_b and x_mm,y_mm,z_mm.")
+    require_volts(old, calibration)
     new = old.register(volts=known.volts, points=known.points)
     new.save(output)
 

@@ -16,11 +16,14 @@ def check_output(output: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"{output} is read by this command; write to another file with -o.")
 
 
-def check_replaceable(output: Path, kind: str, opening: bytes) -> None:
-    """Refuse to write over a file of another kind, as `-o *.csv` or a slip of the tab key would."""
+def check_replaceable(output: Path, kind: str, mark: bytes) -> None:
+    """Refuse to write over a file of another kind, as `-o *.csv` or a slip of the tab key would.
+
+    A file of this kind has the `mark` near its start.
+    """
     if not output.is_file():
         return
     with output.open("rb") as file:
-        start = file.read(200).lstrip(b"\xef\xbb\xbf \t\r\n")
-    if start and not start.lower().startswith(opening):
+        start = file.read(200)
+    if start.strip() and mark not in start:
         raise InputError(f"{output} exists and is no {kind}; delete it, or choose another name.")

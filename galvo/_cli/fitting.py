@@ -37,7 +37,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 def check_calibration_output(output: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse a path that a calibration should not be saved to."""
     check_output(output, inputs)
-    check_replaceable(output, "calibration", b"{")
+    check_replaceable(output, "calibration", b'"galvo calibration"')
 
 
 def fit_and_save(

@@ -11,7 +11,7 @@ import typer
 from galvo._cli.destinations import check_output, check_replaceable
 from galvo._cli.fitting import print_missed, print_verdict
 from galvo._cli.output import say
-from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain
+from galvo._cli.saved import AsJson, GainProfile, Saved, load_with_gain, require_volts
 from galvo._cli.table_options import Columns, Decimal, Files, Sheet
 from galvo._errors import InputError, PoorFitWarning
 
@@ -41,7 +41,7 @@ def report(
         loaded = load_calibration(calibration)
     output = output or calibration.with_suffix(".html")
     check_output(output, [calibration])
-    check_replaceable(output, "web page", b"<")
+    check_replaceable(output, "web page", b"<!doctype html>")
     write_report(loaded, output, title=calibration.name)
     print_verdict(loaded)
     say(f"Saved {output}")
@@ -75,6 +75,8 @@ def check(
     loaded = load_with_gain(calibration, profile)
     unit = getattr(loaded, "unit", "m")
     fresh = read_measurements(files, columns=columns, sheet=sheet, decimal=decimal)
+    if fresh.volts is not None:
+        require_volts(loaded, calibration)
     if loaded.dimensions == 2 and fresh.spots is not None and fresh.unit != unit:
         raise InputError(
             f"{calibration} is in {_unit_name(unit)}, but the spots are in "

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from galvo._cli.rig_options import CALIBRATION_OPTION
+from galvo._errors import InputError
 
 if TYPE_CHECKING:
     from galvo._calibration import Calibration, PlaneCalibration
@@ -33,3 +34,9 @@ def load_with_gain(path: Path, profile: str | None) -> "Calibration | PlaneCalib
     if rig and isinstance(calibration, Calibration) and not calibration.has_volts:
         return calibration.with_gain(rig.gain, rig.zero_angle)
     return calibration
+
+
+def require_volts(calibration: "Calibration | PlaneCalibration", path: Path) -> None:
+    """Refuse spots in volts for a calibration that has none."""
+    if not getattr(calibration, "has_volts", True):
+        raise InputError(f"{path} was made from angles. Add --profile, for its volts per degree.")

@@ -141,17 +141,15 @@ def survey(
         usual_grid=USUAL_GRID if method == "camera" else _GRID_FOR_PEOPLE,
     )
     if method == "hand":
-        calibration = by_hand(rig, journal, output, unit)
+        by_hand(rig, journal, output, unit)
     else:
         from galvo._cli.survey_camera import CameraOptions, from_photos, with_camera
 
         options = CameraOptions.read(output, lens, moving_camera, scale_bar_mm)
         if camera is not None:
-            calibration = with_camera(rig, journal, options, camera, resolution)
+            with_camera(rig, journal, options, camera, resolution)
         else:
-            calibration = from_photos(rig, journal, options, photos or Path())
-    if calibration.quality.verdict == "poor":
-        raise typer.Exit(3)
+            from_photos(rig, journal, options, photos or Path())
 
 
 @app.command()
@@ -167,7 +165,7 @@ def board(
     from galvo.camera import save_board
 
     check_output(output)
-    check_replaceable(output, "PDF", b"%pdf")
+    check_replaceable(output, "PDF", b"%PDF")
     save_board(output, paper=paper)
     say(f"Saved {output}. Print it at 100 %, and check that its scale bar is 200 mm long.")
 

@@ -4,7 +4,6 @@ import math
 import re
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from galvo._cli.fitting import fit_and_save
 from galvo._cli.output import say
@@ -18,9 +17,6 @@ from galvo._tables.numbers import to_number
 from galvo_calibration.arrays import show
 from galvo_drivers.interface import Pair
 
-if TYPE_CHECKING:
-    from galvo._calibration import Calibration, PlaneCalibration
-
 _HELP = """\
 Type where the spot is on the paper, in {unit}: to the right, then up, as seen from the scanner.
 Any point of the paper may be zero. Or type:
@@ -30,9 +26,7 @@ Any point of the paper may be zero. Or type:
 _FARTHEST = 100.0
 
 
-def by_hand(
-    profile: Profile, journal: Journal, output: Path, unit: str | None
-) -> "Calibration | PlaneCalibration":
+def by_hand(profile: Profile, journal: Journal, output: Path, unit: str | None) -> None:
     unit = journal.notes["typed_unit"] = unit or journal.notes.get("typed_unit", "mm")
     known = parse_heading(f"x_{unit}").unit
     if known is None:
@@ -44,7 +38,7 @@ def by_hand(
                     say(_HELP.format(unit=unit))
                 _Sheet(dialogue, journal, board, unit, known.scale).fill_in()
     with journal.fitting():
-        return fit_and_save(journal.measurements(), output)
+        fit_and_save(journal.measurements(), output)
 
 
 class _Sheet:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from galvo._cli.fitting import check_calibration_output, fit_and_save, progress_bar
+from galvo._cli.destinations import check_output, check_replaceable
+from galvo._cli.fitting import fit_and_save, progress_bar
 from galvo._cli.output import say
 from galvo._cli.survey_dialogue import Dialogue, ask, is_complete, open_dialogue
 from galvo._errors import InputError
@@ -19,9 +20,6 @@ from galvo.camera._photo_files import list_photos
 from galvo.camera._photos import Album
 from galvo.camera._stream import Stream
 from galvo.camera._view import NoBoardError
-
-if TYPE_CHECKING:
-    from galvo._calibration import Calibration, PlaneCalibration
 
 _NEXT_PHOTO = "next"
 """Stands in the photo column for the next photo of the folder that no row names."""
@@ -44,7 +42,8 @@ class CameraOptions:
         if scale_bar is not None:
             print_scale(scale_bar)
         lens_output = output.with_name(f"{output.stem}.lens.json")
-        check_calibration_output(lens_output)
+        check_output(lens_output)
+        check_replaceable(lens_output, "lens file", b'"camera_matrix"')
         is_given = lens is not None and lens.resolve() == lens_output.resolve()
         known = None if lens is None else Lens.load(lens)
         return cls(output, None if is_given else lens_output, known, moving_camera, scale_bar)
@@ -56,7 +55,7 @@ def with_camera(
     options: CameraOptions,
     index: int,
     size: tuple[int, int] | None,
-) -> "Calibration | PlaneCalibration":
+) -> None:
     live = LiveSurvey(
         journal, lens=options.lens, moving_camera=options.moving_camera, scale_bar=options.scale_bar
     )
@@ -68,12 +67,10 @@ def with_camera(
                 while not _measure_board(live, board, dialogue, stream):
                     ask("Enter tries again: ")
     with journal.fitting():
-        return _finish(live.findings(), options)
+        _finish(live.findings(), options)
 
 
-def from_photos(
-    profile: Profile, journal: Journal, options: CameraOptions, folder: Path
-) -> "Calibration | PlaneCalibration":
+def from_photos(profile: Profile, journal: Journal, options: CameraOptions, folder: Path) -> None:
     check_lens_use(options.lens, is_used=not (options.moving_camera or journal.one_surface))
     journal.measure_in("")
     if not is_complete(journal):
@@ -95,7 +92,7 @@ def from_photos(
                 rig=journal.rig,
                 progress=progress,
             )
-        return _finish(findings, options)
+        _finish(findings, options)
 
 
 def _measure_board(live: LiveSurvey, board: int, dialogue: Dialogue, stream: Stream) -> bool:
@@ -138,11 +135,10 @@ def _with_photos(journal: Journal, folder: Path) -> list[Entry]:
     return [replace(e, photo=next(names)) if e.photo == _NEXT_PHOTO else e for e in entries]
 
 
-def _finish(findings: Findings, options: CameraOptions) -> "Calibration | PlaneCalibration":
-    calibration, lens = findings.calibrate(lambda spots: fit_and_save(spots, options.output))
+def _finish(findings: Findings, options: CameraOptions) -> None:
+    _, lens = findings.calibrate(lambda spots: fit_and_save(spots, options.output))
     if lens is not None:
         if options.lens_output is not None:
             lens.save(options.lens_output)
             say(f"Saved {options.lens_output}")
         say("Targets are in the camera's frame: x to the right of its picture, y down, z forward.")
-    return calibration

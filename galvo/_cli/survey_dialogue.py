@@ -11,6 +11,7 @@ from galvo._profile import Profile
 from galvo._scanner import Scanner
 from galvo._survey.journal import Journal
 from galvo._survey.stepper import Stepper
+from galvo._wording import count
 from galvo_calibration.arrays import show
 from galvo_drivers.interface import Pair
 
@@ -99,7 +100,7 @@ class Dialogue:
         journal = self._journal
         if (board := journal.begun) is None:
             return
-        say(f"{self.name(board)} has {len(journal.on(board))} entries so far.")
+        say(f"{self.name(board)} was interrupted after {count(len(journal.on(board)), 'spot')}.")
         question = "Is it still exactly where it was? y turns the laser on [y/n]: "
         while (answer := ask(question)) not in ("y", "yes", "n", "no"):
             pass

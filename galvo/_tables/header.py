@@ -67,7 +67,7 @@ def refuse_missing_header(name: str, grid: Grid) -> FileFormatError:
     """The error for a table whose columns nothing names."""
     data = (cells for _, cells in islice(grid.rows(1), _SEARCHED_ROWS) if _mostly_numbers(cells))
     width = max(map(filled_width, data), default=0)
-    if not width:
+    if not width or grid.text(1).lstrip().startswith("{"):
         return FileFormatError(f"{name} holds no table of numbers.")
     example = {
         2: "volts_a,volts_b",

@@ -93,6 +93,9 @@ def test_lines_at_angles_get_their_volts_from_a_profile(galvo_command):
     assert "add --profile" in galvo_command(solve).out
     solved = json.loads(galvo_command(f"{solve} --json --profile simulated").out)
     assert_allclose([solved["volts"], solved["angles_deg"]], [(1, -2), (1.25, -2.5)], atol=1e-5)
+    write("a.csv", POINTS, grid(3), 1000 * optics.spots_at_depth(grid(3), 1.5))
+    assert "Add --profile" in galvo_command("check a.csv -c rig.json").err
+    Path("rig.html").write_text("<!doctype html>")
     assert galvo_command("report rig.json").status == 0
     assert "a from -10 to 10°" in Path("rig.html").read_text(encoding="utf-8")
 
@@ -136,13 +139,22 @@ def test_one_surface(galvo_command):
         assert message in galvo_command(line).err
 
 
+def test_boards_without_their_column_are_pointed_out(galvo_command):
+    spots, _ = on_boards(flawed_rig(0), grid(4), poses=3)
+    write("a.csv", "volts_a,volts_b,u_m,v_m", np.tile(grid(4), (3, 1)), spots)
+    assert "no column named board" in galvo_command("calibrate a.csv").err
+
+
 def test_a_poor_fit_is_saved_with_one_warning(galvo_command):
     volts, points = survey(flawed_rig(0))
     write("a.csv", POINTS, volts, np.random.default_rng(0).normal(1000 * points, 30))
-    _, out, err = galvo_command("calibrate a.csv")
+    status, out, err = galvo_command("calibrate a.csv")
+    assert status == 0
     assert re.search("Verdict: +poor", out)
     assert err.count("warning:") == 1
-    assert "This calibration is poor" in galvo_command("check a.csv -c rig.json").err
+    _, out, err = galvo_command("check a.csv -c rig.json")
+    assert "This calibration is poor" in err
+    assert "the default tolerance is wide" in out
 
 
 def test_progress_shows_on_a_terminal(galvo_command, monkeypatch):
@@ -188,6 +200,8 @@ def test_a_target_outside_the_region_warns_once(galvo_command, optics):
         ("calibrate absent.csv", "Cannot read absent.csv"),
         ("calibrate a.csv -o a.csv", "is read by this command"),
         ("calibrate a.csv -o b.csv", "b.csv exists and is no calibration"),
+        ("calibrate a.csv -o lens.json", "lens.json exists and is no calibration"),
+        ("calibrate rig.json -o new.json", "rig.json holds no table"),
         ("calibrate a.csv -o nowhere/rig.json", "no folder nowhere"),
         ("calibrate a.csv -o .", "is a folder"),
         ("calibrate a.csv --model best", "'auto' or 'hyperboloid'"),
@@ -199,6 +213,7 @@ def test_a_target_outside_the_region_warns_once(galvo_command, optics):
         ("solve 0 0 1 -c a.csv", "a.csv"),
         ("report rig.json -o rig.json", "is read by this command"),
         ("report rig.json -o a.csv", "a.csv exists and is no web page"),
+        ("report rig.json -o lens.xml", "lens.xml exists and is no web page"),
         ("check a.csv -c rig.json --tolerance 0.5", "its unit, such as 0.5mm"),
         ("check a.csv -c rig.json --tolerance 0mm", "positive"),
         ("check b.csv -c rig.json", "is in 3D"),
@@ -207,6 +222,8 @@ def test_a_target_outside_the_region_warns_once(galvo_command, optics):
 def test_a_refusal_is_one_line_and_changes_no_file(galvo_command, optics, line, message):
     write("a.csv", POINTS, grid(5), 1000 * optics.spots_at_depth(grid(5), 1.5))
     write("b.csv", "volts_a,volts_b,u_px,v_px", grid(5), grid(5))
+    Path("lens.json").write_text('{"camera_matrix": []}')
+    Path("lens.xml").write_text("<opencv_storage/>")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, out, err = galvo_command(line)
     assert (status, out, err.count("\n")) == (1, "", 1)

@@ -148,6 +148,12 @@ def test_slow_typing_is_kept_although_the_laser_times_out(command):
     assert len(entered()) == 2
 
 
+def test_a_poor_fit_is_saved_with_a_warning(command):
+    outcome = command("--boards 1", Person(lambda scanner: Lab(scanner, noise=0.01)))
+    assert outcome.status == 0
+    assert "warning: Spots lie" in outcome.text
+
+
 def test_one_surface_is_fitted_again_with_no_device(command):
     assert command("--boards 1").status == 0
     Path("rig.json").unlink()
