@@ -57,7 +57,7 @@ def _strays(evidence: Evidence) -> Iterator[str]:
 
 
 def _depth(evidence: Evidence) -> Iterator[str]:
-    if evidence.distances is None or evidence.calibration.region.depths is None:
+    if evidence.distances is None or evidence.from_lines:
         return
     near, far = evidence.distances
     distances = np.array([near / 2, (near + far) / 2, 2 * far])

@@ -41,6 +41,11 @@ class Evidence:
         return isinstance(self.calibration, PlaneCalibration) or self.calibration._in_volts
 
     @property
+    def from_lines(self) -> bool:
+        """Whether whole lines were measured, so that no distance is more certain than another."""
+        return self.distances is not None and self.calibration.region.depths is None
+
+    @property
     def setting_unit(self) -> str:
         return "V" if self.in_volts else "°"
 

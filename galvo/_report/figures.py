@@ -87,7 +87,8 @@ def uncertainty(figure: Figure, evidence: Evidence) -> None:
     radii = np.ma.masked_invalid(evidence.uncertainty(grid) * scale)
     if radii.count():
         # In equal ratios, or the steep rise outside the data would flatten all within it.
-        least = radii.min() or 1e-12
+        # A beam that defines the frame has no uncertainty at all, and must not set the scale.
+        least = max(radii.min(), np.median(radii.compressed()) / 10) or 1e-12
         levels = np.geomspace(least, max(radii.max(), 1.5 * least), 10)
         bands = field.contourf(
             *evidence.shown(grid).T, radii.T.clip(least), levels, cmap="YlOrBr", norm="log"
@@ -114,7 +115,8 @@ def uncertainty(figure: Figure, evidence: Evidence) -> None:
         for (name, setting), colour in zip(settings.items(), (_BLUE, _ORANGE), strict=True):
             radius = evidence.uncertainty(setting, distances) * scale
             section.plot(distances, radius, color=colour, label=f"{name} of the field")
-        section.axvspan(near, far, color=_GREY, alpha=0.15, linewidth=0, label="measured")
+        if not evidence.from_lines:
+            section.axvspan(near, far, color=_GREY, alpha=0.15, linewidth=0, label="measured")
         section.set(title="With distance", xlabel="distance from the scanner (m)")
     section.set(ylabel=f"95 % radius ({unit})", ylim=(0, None))
     section.legend()
@@ -172,7 +174,8 @@ def beams(figure: Figure, evidence: Evidence) -> None:
 
     lines = side.plot(rays[..., along].T, rays[..., across].T, color=_ORANGE, linewidth=0.6)
     lines[0].set_label("fitted beam")
-    side.plot(*spots[:, [along, across]].T, ".", color=_BLUE, markersize=size, label="spot")
+    label = "point of a measured line" if evidence.from_lines else "spot"
+    side.plot(*spots[:, [along, across]].T, ".", color=_BLUE, markersize=size, label=label)
     side.plot(scanner[along], scanner[across], "s", color="black", label="scanner")
     side.set(xlabel=f"{'xyz'[along]} (m)", ylabel=f"{'xyz'[across]} (m)")
     side.set_title(f"Seen along {'xyz'[upright]}")

@@ -36,7 +36,7 @@ def facts(evidence: Evidence) -> dict[str, str]:
     calibration, unit = evidence.calibration, evidence.unit
     quality = calibration.quality
     region = setting_range(evidence.bounds[0], evidence.bounds[1], volts=evidence.in_volts)
-    if evidence.distances and calibration.region.depths:
+    if evidence.distances and not evidence.from_lines:
         region += ", at {} to {} m".format(*map(figures, evidence.distances))
     held_out = quality.held_out_rms
     listed = {

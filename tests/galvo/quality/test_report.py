@@ -4,10 +4,12 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import galvo
+from galvo._report import figures
 from galvo._report.advice import advise
 from galvo._report.evidence import Evidence
 from galvo._wording import length
@@ -100,6 +102,19 @@ def test_the_figures_show_the_true_rig(rigs):
         response = evidence.response(channel) * np.sign(optics.gain[channel])
         assert_allclose(response, true_angles, atol=1e-4)
     assert optics.miss(evidence.grid(3), evidence.targets(evidence.grid(3))).max() < 0.0005
+
+
+def test_a_beam_with_no_uncertainty_does_not_set_the_colour_scale(rigs, mocker):
+    evidence = Evidence(rigs(0)[1])
+    true = Evidence.uncertainty
+
+    def zero_in_the_middle(self, settings, *distances):
+        radii = true(self, settings, *distances)
+        return np.where(np.abs(settings).sum(axis=-1) < 1e-6, 1e-19, radii)
+
+    mocker.patch.object(Evidence, "uncertainty", zero_in_the_middle)
+    figures.uncertainty(figure := Figure(), evidence)
+    assert figure.axes[0].collections[0].levels[0] > 0.001  # mm
 
 
 def test_a_residual_points_the_way_that_its_channel_steers(rigs):
