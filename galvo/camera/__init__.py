@@ -1,19 +1,6 @@
 """Calibrate with a camera and a printed board. This needs OpenCV, from the `camera` extra."""
 
-from galvo.camera._board import save_board
-from galvo.camera._fit import CameraCalibration
-from galvo.camera._lens import Lens
-from galvo.camera._live import survey
-from galvo.camera._photos import calibrate_frames
-from galvo.camera._spot import find_spot
-from galvo.camera._webcam import Webcam
+import lazy_loader
 
-__all__ = [
-    "CameraCalibration",
-    "Lens",
-    "Webcam",
-    "calibrate_frames",
-    "find_spot",
-    "save_board",
-    "survey",
-]
+# Names load on first use, so that `help(galvo)` works without OpenCV. __init__.pyi lists them.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

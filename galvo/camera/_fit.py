@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from galvo._calibration import Calibration, PlaneCalibration
 
 _MOST_LENS_VIEWS = 30
+_MOST_STRAYS = 0.08
 _WORST_CORNERS = 4e-4
 """How far a board's corners may lie from where the lens puts them, over the frame's width."""
 _IF_MOVED = (
@@ -50,7 +51,11 @@ class Findings:
             if self.lens is not None:
                 error.add_note(_IF_MOVED)
             raise
-        if self.lens is not None and calibration.quality.verdict == "poor":
+        if self.lens is None:
+            return CameraCalibration(calibration, None)
+        # A bump late in the survey only makes strays, yet the result is in the frame before it.
+        many_strays = len(calibration.outliers) > _MOST_STRAYS * len(self.measurements)
+        if many_strays or calibration.quality.verdict == "poor":
             warnings.warn(_IF_MOVED, GalvoWarning, stacklevel=3)
         return CameraCalibration(calibration, self.lens)
 

@@ -1,6 +1,7 @@
 """A camera's lens: from pixels to rays and back."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -82,9 +83,8 @@ class Lens:
         width, height = self._size
         return f"<Lens: {width} x {height}, focal length {self._matrix[0, 0]:.1f} px>"
 
-    def rays(self, pixels: ArrayLike) -> Floats:
+    def _rays(self, pixels: Floats) -> Floats:
         """The unit direction (..., 3) in which the camera sees each pixel (..., 2)."""
-        pixels = as_finite_vectors(pixels, 2, "pixel")
         outside = ((pixels < -1) | (pixels > self._size)).any(axis=-1)
         _refuse(outside, pixels, "pixel", "is outside the frame of {} x {}".format(*self._size))
         if not pixels.size:
@@ -119,7 +119,7 @@ class Lens:
         if (depth is None) == (plane is None):
             raise InputError("A pixel is only a direction: give either depth= or plane=.")
         pixels = as_finite_vectors(pixels, 2, "pixel")
-        rays = self.rays(pixels)
+        rays = self._rays(pixels)
         if depth is not None:
             depths = as_floats(depth, "depth")
             if depths.shape not in ((), rays.shape[:-1]):
@@ -228,9 +228,19 @@ def _number(node: cv2.FileNode) -> float:
     return node.real()
 
 
+def _plain_yaml(text: str) -> str:
+    """Only the keys that matter, in the narrow dialect of YAML that OpenCV reads."""
+    blocks = re.split(r"(?m)^(?=\w)", text)
+    wanted = (*_LensFile.model_fields, "distortion_model", "fisheye_model")
+    kept = "".join(block for block in blocks if block.startswith(wanted))
+    # ROS's Python tools do not indent a list under its key.
+    return "%YAML:1.0\n" + re.sub(r"(?m)^(?= *- )", "  ", kept)
+
+
 def _parse_opencv(text: str, path: object) -> _LensFile:
-    if not text.lstrip().startswith(("%YAML", "<")):
-        text = "%YAML:1.0\n" + text
+    text = "\n".join(text.splitlines()) + "\n"
+    if not text.lstrip().startswith("<"):
+        text = _plain_yaml(text)
     try:
         storage = cv2.FileStorage(text.lstrip(), cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
 

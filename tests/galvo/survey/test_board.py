@@ -78,7 +78,8 @@ def test_other_papers_and_formats_are_refused(options, message):
 
 def test_without_opencv_the_command_says_what_to_install():
     code = (
-        "import sys; sys.modules['cv2'] = None; import galvo._cli; galvo.survey; galvo._cli.main()"
+        "import sys; sys.modules['cv2'] = None; from galvo import *; "
+        "import galvo._cli; galvo._cli.main()"
     )
     result = subprocess.run([sys.executable, "-c", code, "board"], capture_output=True, text=True)
     assert result.returncode == 1

@@ -137,6 +137,10 @@ class TestStoredSurvey:
         galvo.Measurements.calibrate.return_value.quality.verdict = "poor"
         assert "--moving-camera" in refit()[1][1]
 
+    def test_so_does_a_board_of_stray_spots(self, refit):
+        galvo.Measurements.calibrate.return_value.outliers = range(9)
+        assert "--moving-camera" in refit()[1][1]
+
     @pytest.mark.filterwarnings("ignore:.*is complete")
     @pytest.mark.parametrize(
         ("change", "message"),

@@ -77,7 +77,9 @@ def test_a_board_gives_the_plane_that_it_lies_on():
         (lambda: Lens(matrix=LENS.matrix, size=(8, 8), distortion=[1]), "distortion must be"),
         (lambda: Lens(matrix=LENS.matrix, size=(0, 8)), "width and height"),
         (
-            lambda: Lens(matrix=LENS.matrix, size=LENS.size, distortion=(-1, 0, 0, 0)).rays((0, 0)),
+            lambda: Lens(matrix=LENS.matrix, size=LENS.size, distortion=(-1, 0, 0, 0)).points(
+                (0, 0), depth=1
+            ),
             "beyond the part of the frame",
         ),
     ],
@@ -107,6 +109,19 @@ def test_the_files_of_opencv_load(name):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_files_of_ros_load(encoding):
     Path("ros.yaml").write_text(ROS, encoding=encoding, newline="\r\n")
+    assert_is_the_lens(Lens.load("ros.yaml"))
+
+
+def test_the_yaml_of_python_tools_loads():
+    def listed(key, values):
+        return f"{key}:\n  data:\n" + "".join(f"  - {value}\n" for value in values.flat)
+
+    Path("ros.yaml").write_text(
+        listed("camera_matrix", LENS.matrix)
+        + 'camera_name: "left \\xB5: [a] #1"\n'
+        + listed("distortion_coefficients", LENS.distortion)
+        + "image_height: 1080\nimage_width: 1920\n"
+    )
     assert_is_the_lens(Lens.load("ros.yaml"))
 
 
