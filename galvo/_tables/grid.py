@@ -13,7 +13,8 @@ from galvo._tables.numbers import is_missing, is_number
 SPACES = " "
 # The rarer a delimiter is inside a cell, the earlier it is tried.
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
+# A spreadsheet's #N/A, #DIV/0!, #NV or ##### in the first cell starts no comment.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|(#{3,}|[A-Z/]{2,3})[,;\t][-+]?\d)|%|//)')
 _RUN_TOGETHER = re.compile(r"[-+\d.,eE]*\d[ \t;|]+[-+\d.,eE \t;|]+")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _SAMPLE_LINES = 300

@@ -133,6 +133,12 @@ def test_a_gap_is_a_missed_spot_and_rows_count_as_in_an_editor(read, gap):
     assert (measurements.missed, measurements.missed_sources) == (1, ("a.csv row 6",))
 
 
+@pytest.mark.parametrize("cell", ["#NV", "#N/B", "######", "#DIV/0!"])
+def test_a_spreadsheet_error_in_the_first_cell_is_no_comment(read, cell):
+    with pytest.raises(galvo.FileFormatError, match="row 3: volts_a is '#"):
+        read(f"{HEADER}\n1,2,3,4,5\n{cell},-7,8,9,10\n")
+
+
 def test_an_empty_cell_between_tabs_shifts_nothing(read):
     assert read(CLEAN.replace(",12,", ",,").replace(",", "\t")).missed_sources == ("a.csv row 3",)
 
