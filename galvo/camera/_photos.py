@@ -67,6 +67,13 @@ def calibrate_frames(
     findings = album.findings(
         lens=lens, moving_camera=moving_camera, rig=rig or {}, progress=progress
     )
+    if boards is None and 2 * findings.measurements.missed > len(entries):
+        warnings.warn(
+            f"{findings.measurements.missed} of {len(entries)} frames show no spot, or another "
+            "scene than the rest. If they show a board in several poses, give boards=.",
+            GalvoWarning,
+            stacklevel=2,
+        )
     return findings.calibrate(lambda spots: spots.calibrate(progress=progress))
 
 

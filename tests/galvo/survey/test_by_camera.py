@@ -218,6 +218,11 @@ class TestFrames:
         assert (lens, spots.unit, spots.rig) == (None, "px", {"rig": "bench"})
         assert np.abs(spots.spots - SMALL.project(self.points)).max() < 0.5
 
+    def test_mostly_missed_spots_are_not_dropped_in_silence(self, frames, no_fit):
+        dark = np.median(frames, axis=0).astype(np.uint8)
+        with pytest.warns(galvo.GalvoWarning, match="3 of 4 frames show no spot"):
+            camera.calibrate_frames([frames[0], dark, dark, dark], volts=self.VOLTS)
+
     def test_a_pose_that_shows_no_board_is_left_out(self, frames, no_fit):
         with pytest.warns(galvo.GalvoWarning, match=r"starts with frames\[0\] is left out"):
             spots, _ = camera.calibrate_frames(
