@@ -8,7 +8,8 @@ from _shared import table
 import galvo
 from galvo import camera
 from rendering import Optics, Renderer, Sheet
-from survey_rigs import CameraLab, lab_profile, rms, true_lens
+from spots import rms
+from survey_rigs import CameraLab, lab_profile, true_lens
 
 SEEDS = range(3)
 SPAN = 2.0

@@ -9,7 +9,8 @@ from collections import Counter
 from _shared import table
 
 import galvo
-from mishaps import befall, flawed_rig, survey
+from mishaps import befall
+from spots import flawed, grid, measure, rewired
 
 RIGS = 100
 MISHAPS = {
@@ -31,9 +32,8 @@ MISHAPS = {
 def main() -> None:
     counts = {name: Counter() for name in MISHAPS}
     for seed in range(RIGS):
-        optics = flawed_rig(seed)
-        volts, points = survey(optics, seed)
-        calibration = galvo.calibrate(volts=volts, points=points)
+        optics = rewired(flawed(seed), seed)
+        calibration = galvo.calibrate(**measure(optics, grid(7), seed=seed))
         for name, kinds in MISHAPS.items():
             fresh = befall(optics, kinds, seed)
             result = galvo.check(calibration, volts=fresh.volts, points=fresh.points)

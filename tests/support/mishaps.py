@@ -5,36 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from galvo_drivers.simulator import Optics
-
-NOISE = 2e-4
-SPAN = 8.0
-DEPTHS = (1.0, 1.75, 2.5)
-
-
-def grid(side, span=SPAN):
-    return np.stack(np.meshgrid(*[np.linspace(-span, span, side)] * 2), axis=-1).reshape(-1, 2)
-
-
-def flawed_rig(seed):
-    """A rig in any pose, with either mirror first and either channel inverted."""
-    signs = np.random.default_rng(seed).choice([-1, 1], 2)
-    return Optics(
-        gain=tuple(signs * Optics().gain),
-        first="ab"[seed % 2],
-        seed=seed,
-        gain_error=0.04,
-        nonlinearity=0.02,
-        mirror_thickness=0.0015,
-        axis_skew=0.005,
-    ).in_random_pose(seed)
-
-
-def survey(optics, seed=0, side=7):
-    """Volts and noisy points on three boards."""
-    volts = np.tile(grid(side), (len(DEPTHS), 1))
-    points = optics.spots_at_depth(volts, np.repeat(DEPTHS, side**2))
-    return volts, points + np.random.default_rng(seed).normal(0, NOISE, points.shape)
+from spots import DEPTHS, NOISE, SPAN, grid
 
 
 @dataclass

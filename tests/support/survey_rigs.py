@@ -6,6 +6,7 @@ import numpy as np
 
 import galvo
 from rendering import SMALL, Renderer, Sheet
+from spots import rms
 
 # The depth of each board in metres, and its tilt in degrees.
 POSES = [
@@ -96,7 +97,3 @@ def true_lens(optics):
         distortion=optics.radial + optics.tangential,
         size=optics.size,
     )
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))

@@ -55,7 +55,7 @@ def explain(
     settings = len(np.unique(comparison.settings[rows], axis=0))
     fits = [Explanation((), baseline.change, before)] + [
         fit
-        for fit in _candidates(comparison, baseline.change, rows, noise)
+        for fit in _candidates(comparison, baseline.change, rows, noise, least_effect)
         if len(fit.free) <= settings
         and _weakest_effect(comparison, fit, before, rows) > least_effect
         # With no gain at all, one beam would pass through any tight cluster of spots.
@@ -83,7 +83,7 @@ def explain(
 
 
 def _candidates(
-    comparison: Comparison, start: Floats, rows: Ints, noise: float
+    comparison: Comparison, start: Floats, rows: Ints, noise: float, least_effect: float
 ) -> Iterator[Explanation]:
     for count in range(1, PLACEMENT + 1):
         for drift in combinations(range(PLACEMENT), count):
@@ -104,7 +104,10 @@ def _candidates(
         ((), OFFSETS[:1], OFFSETS[1:]), ((), GAINS[:1], GAINS[1:], GAINS)
     ):
         if offsets or gains:
-            yield _fit(comparison, (*offsets, *gains, *any_movement), moved.change, rows, noise)
+            fit = _fit(comparison, (*offsets, *gains, *any_movement), moved.change, rows, noise)
+            # A large drift and a large move can all but cancel, and then explain next to nothing.
+            if _lengths(fit.misses - moved.misses).max() > least_effect:
+                yield fit
 
 
 def _weakest_effect(comparison: Comparison, fit: Explanation, before: Floats, rows: Ints) -> float:

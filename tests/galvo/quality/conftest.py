@@ -3,7 +3,7 @@ from functools import cache
 import pytest
 
 import galvo
-from mishaps import flawed_rig, survey
+from spots import flawed, grid, measure, rewired
 
 
 @pytest.fixture(scope="session")
@@ -12,8 +12,7 @@ def rigs():
 
     @cache
     def rig(seed):
-        optics = flawed_rig(seed)
-        volts, points = survey(optics, seed)
-        return optics, galvo.calibrate(volts=volts, points=points)
+        optics = rewired(flawed(seed), seed)
+        return optics, galvo.calibrate(**measure(optics, grid(7), seed=seed))
 
     return rig

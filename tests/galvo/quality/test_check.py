@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import galvo
-from mishaps import befall, grid, on_boards, on_wall
+from mishaps import befall, on_boards, on_wall
+from spots import grid
 
 SEEDS = range(8)
 VOLTS = grid(7, 7.5)
@@ -149,7 +150,7 @@ def test_points_behind_the_scanner_are_not_on_its_beams(rigs):
 
 def test_spots_outside_the_region_are_pointed_out(rigs):
     optics, calibration = rigs(0)
-    volts = np.vstack([VOLTS, [(9, 0)]])
+    volts = np.vstack([VOLTS, [(10, 0)]])
     result = galvo.check(calibration, volts=volts, points=optics.spots_at_depth(volts, 1.5))
     assert "does not cover the settings of 1 spot," in str(result)
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 import galvo
 from galvo.geometry import intersect_plane, segment_distance
 from galvo_drivers.simulator import Optics
-from mishaps import befall, flawed_rig, grid, on_boards, on_wall, survey
+from mishaps import befall, on_boards, on_wall
+from spots import flawed, grid, measure, rewired
 
 POINTS = "volts_a,volts_b,x_mm,y_mm,z_mm"
 LINES = "angle_a_deg,angle_b_deg,rx,ry,rz,mx_m,my_m,mz_m"
@@ -61,8 +62,8 @@ def test_the_published_boards_as_they_are(galvo_command, outside_data):
 
 
 def test_points_to_volts(galvo_command):
-    optics = flawed_rig(0)
-    volts, points = survey(optics)
+    optics = flawed()
+    volts, points = measure(optics, grid(7)).values()
     points[5], points[110] = np.nan, points[120]
     write("near.csv", POINTS, volts[:98], 1000 * points[:98])
     write("far.csv", "volts_a,volts_b,x_m,y_m,z_m", volts[98:], points[98:])
@@ -97,11 +98,11 @@ def test_lines_at_angles_get_their_volts_from_a_profile(galvo_command):
     assert "Add --profile" in galvo_command("check a.csv -c rig.json").err
     Path("rig.html").write_text("<!doctype html>")
     assert galvo_command("report rig.json").status == 0
-    assert "a from -10 to 10°" in Path("rig.html").read_text(encoding="utf-8")
+    assert "a from -11.2 to 11.2°" in Path("rig.html").read_text(encoding="utf-8")
 
 
 def test_boards_and_then_known_points(galvo_command):
-    optics = flawed_rig(3)
+    optics = rewired(flawed(3), 3)
     spots, boards = on_boards(optics, grid(7), poses=6)
     write("boards.csv", "board,volts_a,volts_b,u_m,v_m", boards, np.tile(grid(7), (6, 1)), spots)
     assert galvo_command("calibrate boards.csv -o boards.json").status == 0
@@ -120,7 +121,7 @@ def test_boards_and_then_known_points(galvo_command):
 
 
 def test_one_surface(galvo_command):
-    optics = flawed_rig(0)
+    optics = flawed()
     pixels = on_wall(optics, grid(9))
     write("wall.csv", "volts_a,volts_b,u_px,v_px", grid(9), pixels)
     write("paper.csv", "volts_a,volts_b,u_mm,v_mm", grid(9), pixels)
@@ -140,13 +141,13 @@ def test_one_surface(galvo_command):
 
 
 def test_boards_without_their_column_are_pointed_out(galvo_command):
-    spots, _ = on_boards(flawed_rig(0), grid(4), poses=3)
+    spots, _ = on_boards(flawed(), grid(4), poses=3)
     write("a.csv", "volts_a,volts_b,u_m,v_m", np.tile(grid(4), (3, 1)), spots)
     assert "no column named board" in galvo_command("calibrate a.csv").err
 
 
 def test_a_poor_fit_is_saved_with_one_warning(galvo_command):
-    volts, points = survey(flawed_rig(0))
+    volts, points = measure(flawed(), grid(7)).values()
     write("a.csv", POINTS, volts, np.random.default_rng(0).normal(1000 * points, 30))
     status, out, err = galvo_command("calibrate a.csv")
     assert status == 0
@@ -158,7 +159,7 @@ def test_a_poor_fit_is_saved_with_one_warning(galvo_command):
 
 
 def test_progress_shows_on_a_terminal(galvo_command, monkeypatch):
-    volts, points = survey(flawed_rig(0), side=4)
+    volts, points = measure(flawed(), grid(4)).values()
     write("a.csv", POINTS, volts, 1000 * points)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
@@ -188,7 +189,7 @@ def test_a_failed_check_and_its_repair(galvo_command, optics):
 
 
 def test_a_target_outside_the_region_warns_once(galvo_command, optics):
-    target = words(optics.spots_at_depth((9, 0), 2))
+    target = words(optics.spots_at_depth((10, 0), 2))
     status, out, err = galvo_command(f"solve {target} -c rig.json --json")
     assert (status, json.loads(out)["covered"]) == (0, False)
     assert err.count("outside the calibrated region") == 1

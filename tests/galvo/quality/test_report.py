@@ -13,7 +13,8 @@ from galvo._report import figures
 from galvo._report.advice import advise
 from galvo._report.evidence import Evidence
 from galvo._wording import length
-from mishaps import grid, on_wall, survey
+from mishaps import on_wall
+from spots import grid, measure
 
 MARKUP = '<script>alert("&")</script>'
 
@@ -57,7 +58,7 @@ def assert_self_contained(page):
 
 def test_a_3d_report_names_every_outlier_and_keeps_text_as_text(rigs, report):
     optics, _ = rigs(0)
-    volts, points = survey(optics)
+    volts, points = measure(optics, grid(7)).values()
     strays = np.arange(3, 147, 8)
     points[strays] = optics.spots_at_depth(volts[strays] * 0.7 + 0.3, 1.5)
     sources = [f"{MARKUP}.csv row {row}" for row in range(len(volts))]
@@ -85,7 +86,7 @@ def test_a_surface_report_in_a_unit_of_the_users_own(rigs, report):
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_poor_fit_says_so_first(rigs, report):
-    volts, points = survey(rigs(0)[0])
+    volts, points = measure(rigs(0)[0], grid(7)).values()
     noisy = points + np.random.default_rng(0).normal(0, 0.03, points.shape)
     with pytest.warns(galvo.PoorFitWarning):
         calibration = galvo.calibrate(volts=volts, points=noisy)
@@ -119,7 +120,7 @@ def test_a_beam_with_no_uncertainty_does_not_set_the_colour_scale(rigs, mocker):
 
 def test_a_residual_points_the_way_that_its_channel_steers(rigs):
     optics, _ = rigs(0)
-    volts, points = survey(optics)
+    volts, points = measure(optics, grid(7)).values()
     points[73] = optics.spots_at_depth(volts[73] + (0, 0.008), 1.75)  # 0.6 mm
     evidence = Evidence(galvo.calibrate(volts=volts, points=points))
     assert_allclose(evidence.residuals()[73], (0, 0.0006), atol=0.00012)
@@ -127,7 +128,7 @@ def test_a_residual_points_the_way_that_its_channel_steers(rigs):
 
 def test_the_advice_finds_a_hole_and_a_bad_file(rigs):
     optics, _ = rigs(0)
-    volts, points = survey(optics, side=9)
+    volts, points = measure(optics, grid(9, 8)).values()
     kept = np.linalg.norm(volts - (4, -4), axis=1) > 3
     volts, points = volts[kept], points[kept]
     points[:20] = optics.spots_at_depth(volts[:20] + 1, 1.0)

@@ -7,7 +7,8 @@ import pytest
 
 import galvo
 from galvo._profile import KeepOut
-from survey_rigs import Lab, lab_profile, rms
+from spots import rms
+from survey_rigs import Lab, lab_profile
 
 
 def never():

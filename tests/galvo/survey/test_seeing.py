@@ -10,7 +10,7 @@ from galvo.camera._images import as_image
 from galvo.camera._scene import BoardScene
 from galvo.camera._view import find_view
 from rendering import SMALL, Renderer, Sheet
-from survey_rigs import rms
+from spots import rms
 
 SHEET = Sheet.at((0.03, -0.02, 1.1), (20, -25, 8))
 # In squares from the lower left corner.
