@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from galvo._calibration import Calibration, PlaneCalibration
 from galvo._check.result import CheckResult
 from galvo._errors import InputError
-from galvo._wording import count
 from galvo_calibration.check.comparisons import Comparison
 from galvo_calibration.check.diagnosis import diagnose
 from galvo_calibration.check.preparation import compare
 from galvo_calibration.fitting.inputs import checked_rows
+from galvo_calibration.wording import count
 
 _TOLERANCE_IN_ERRORS = 4.0
 # No measurement is finer than this share of the field, whatever a noise-free fit says.

@@ -64,15 +64,17 @@ def calibrate(
     else:
         rows = replace(rows, observed=_aligned(as_lines(rows.observed, "lines")))
 
-    calibration = None
     try:
         with guarded_fit():
             solution = (fit_spots if lines is None else fit_lines)(rows, nominal, progress)
             progress("Judging the fit", 0.9)
             calibration = assemble(solution, rows, in_volts=volts is not None, rig=rig)
-    finally:
+    except CalibrationError:
         if lines is None:
-            _require_depth_after(calibration, rows.observed)
+            _require_depth_after(None, rows.observed)
+        raise
+    if lines is None:
+        _require_depth_after(calibration, rows.observed)
     if model == "hyperboloid":
         with guarded_fit():
             first = solution.problem.shape.wiring.first
