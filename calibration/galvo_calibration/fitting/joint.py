@@ -15,8 +15,9 @@ from galvo_calibration.fitting.inputs import Rows
 from galvo_calibration.fitting.least_squares import Estimate, fit_robustly, thinned
 from galvo_calibration.fitting.line_depths import at_telling_depths
 from galvo_calibration.fitting.projective import fit_projective
-from galvo_calibration.fitting.refinement import Progress, near, refine, silently
+from galvo_calibration.fitting.refinement import Progress, refine, silently
 from galvo_calibration.fitting.scanner_shape import COUNT, MAPS, ScannerShape
+from galvo_calibration.fitting.strays import near
 from galvo_calibration.geometry.lines import meeting_point, offset_from
 from galvo_calibration.model.beam_model import to_traces
 from galvo_calibration.model.frame import Frame
