@@ -49,5 +49,6 @@ def from_noisy_lines(paper: Paper) -> None:
 
 if __name__ == "__main__":
     require_data()
-    from_boards(Paper())
-    from_noisy_lines(Paper())
+    data = Paper()
+    from_boards(data)
+    from_noisy_lines(data)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from spots import DEPTHS, NOISE, SPAN, grid
+from spots import DEPTHS, NOISE, SPAN, grid, on_board
 
 
 @dataclass
@@ -72,13 +72,11 @@ def on_wall(optics, volts, *, wall=None, camera_turn=(0, 0, 0), seed=0):
 
 
 def on_boards(optics, volts, poses, seed=0):
-    """Noisy (u, v) on tilted boards, u right and v up as the scanner sees them, and the boards."""
+    """Noisy (u, v) on tilted boards, and the board of each."""
     random = np.random.default_rng(seed)
     spots = []
     for pose, depth in enumerate(np.linspace(1.1, 2.4, poses)):
         tilt = Rotation.from_rotvec([0.5 * np.cos(2 * pose), 0.5 * np.sin(2 * pose), pose])
-        u, v, normal = (Rotation.from_rotvec(optics.rotation) * tilt).apply(np.diag([-1, 1, -1]))
-        centre = optics.to_lab((0, 0, depth))
-        spots.append((optics.spots(volts, centre, normal) - centre) @ np.transpose([u, v]))
+        spots.append(on_board(optics, volts, tilt, depth))
     noise = random.normal(0, NOISE, (poses * len(volts), 2))
     return np.vstack(spots) + noise, np.repeat(np.arange(poses), len(volts))

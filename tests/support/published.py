@@ -9,6 +9,7 @@ import numpy as np
 
 import galvo
 from galvo.geometry import distance_to_line, segment_distance
+from spots import rms
 
 FOLDER = Path(os.environ.get("GALVO_DATA", Path(__file__).parents[3] / "shared" / "data"))
 ABSENT = "the published data sets are not here; point GALVO_DATA at them"
@@ -68,8 +69,7 @@ class RealScanner:
         """The RMS distance from unseen spots to their predicted beams."""
         training, test = self.split(beams, seed)
         fit = galvo.calibrate(volts=self.volts[training], points=self.points[training], model=model)
-        misses = distance_to_line(self.points[test], fit.beams(volts=self.volts[test]))
-        return np.sqrt(np.mean(misses**2))
+        return rms(distance_to_line(self.points[test], fit.beams(volts=self.volts[test])))
 
 
 def wall_halves(seed):

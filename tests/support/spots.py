@@ -61,6 +61,14 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+def on_board(optics, volts, tilt, depth):
+    """The exact (u, v) on a board turned by `tilt`, u right and v up as the scanner sees them."""
+    # Looking along +z with +y up, the right hand is towards -x.
+    u, v, normal = (Rotation.from_rotvec(optics.rotation) * tilt).apply(np.diag([-1, 1, -1]))
+    centre = optics.to_lab((0, 0, depth))
+    return (optics.spots(volts, centre, normal) - centre) @ np.transpose([u, v])
+
+
 def measure_boards(optics, tilts=None, count=7, noise=NOISE, seed=0):
     """The keyword arguments of `calibrate_boards`. Tilts are rotation vectors, in degrees."""
     random = np.random.default_rng([seed, 3])
@@ -69,10 +77,7 @@ def measure_boards(optics, tilts=None, count=7, noise=NOISE, seed=0):
         tilts = 25 * np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(6)])
     volts, spots = grid(count), []
     for tilt, depth in zip(tilts, np.linspace(1, 2.5, len(tilts)), strict=True):
-        # Looking along +z with +y up, the right hand is towards -x.
-        facing = Rotation.from_rotvec(tilt, degrees=True).apply(np.diag([-1.0, 1.0, -1.0]))
-        axes, middle = optics.to_lab(facing) - optics.position, optics.to_lab((0, 0, depth))
-        spots.append((optics.spots(volts, middle, axes[2]) - middle) @ axes[:2].T)
+        spots.append(on_board(optics, volts, Rotation.from_rotvec(tilt, degrees=True), depth))
     return {
         "volts": np.tile(volts, (len(tilts), 1)),
         "spots": np.concatenate(spots) + random.normal(0, noise, (len(tilts) * len(volts), 2)),

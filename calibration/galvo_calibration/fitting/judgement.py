@@ -38,13 +38,18 @@ class Evidence:
     """From the scanner to each row, if a beam's spots lie at different ones."""
 
     @property
+    def _fairest(self) -> Floats:
+        """The held-out residuals, or the fit's own where there are none."""
+        return self.residuals if self.held_out is None else self.held_out
+
+    @property
     def misses(self) -> Floats:
-        return np.linalg.norm(self.residuals if self.held_out is None else self.held_out, axis=-1)
+        return np.linalg.norm(self._fairest, axis=-1)
 
     @property
     def levelled(self) -> Floats:
         """The inliers' residuals as they would be if each, as an angle, were at one distance."""
-        residuals = (self.residuals if self.held_out is None else self.held_out)[self.inliers]
+        residuals = self._fairest[self.inliers]
         if self.distances is None:
             return residuals
         distances = self.distances[self.inliers, None]
